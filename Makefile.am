@@ -1,0 +1,24 @@
+ACLOCAL_AMFLAGS = -I m4
+
+AM_CPPFLAGS = -include config.h -I$(srcdir) -I$(srcdir)/lib -I$(srcdir)/lib/include
+AM_CFLAGS = -std=c11 -pthread -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes \
+	-Wmissing-prototypes -Wformat=2 $(WERROR_CFLAGS)
+
+# Each component's fragment adds to these.
+bin_PROGRAMS =
+sbin_PROGRAMS =
+check_PROGRAMS =
+lib_LTLIBRARIES =
+noinst_LTLIBRARIES =
+check_LTLIBRARIES =
+pkgconfig_DATA =
+BUILT_SOURCES =
+CLEANFILES =
+EXTRA_DIST =
+TESTS =
+
+jpwlincludedir = $(includedir)/jpwl
+jpwlinclude_HEADERS =
+
+include lib/Makefile.inc
+include tests/Makefile.inc

@@ -1,0 +1,38 @@
+AC_INIT([jpwld], [0.1.0])
+AC_CONFIG_AUX_DIR([build-aux])
+AC_CONFIG_MACRO_DIR([m4])
+AC_CONFIG_HEADERS([config.h])
+AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall -Wno-portability])
+AM_SILENT_RULES([yes])
+
+AC_PROG_CC
+AC_USE_SYSTEM_EXTENSIONS
+AC_SYS_LARGEFILE
+AM_PROG_AR
+LT_INIT([disable-static])
+PKG_PROG_PKG_CONFIG
+PKG_INSTALLDIR
+
+AC_ARG_ENABLE([werror],
+    [AS_HELP_STRING([--enable-werror], [treat compiler warnings as errors, as CI does])])
+AS_IF([test "$enable_werror" = yes], [WERROR_CFLAGS=-Werror])
+AC_SUBST([WERROR_CFLAGS])
+
+dnl Libraries
+PKG_CHECK_MODULES([ISAL], [libisal])
+PKG_CHECK_MODULES([OPENJPEG], [libopenjp2 >= 2.5])
+
+dnl Daemon
+PKG_CHECK_MODULES([UV], [libuv])
+PKG_CHECK_MODULES([YAML], [yaml-0.1])
+
+dnl AF_XDP
+
+dnl Tests: only "make check" needs these.
+PKG_CHECK_MODULES([CMOCKA], [cmocka], [], [AC_MSG_WARN([make check needs cmocka])])
+AC_CHECK_LIB([fec], [init_rs_char], [FEC_LIBS=-lfec],
+    [AC_MSG_WARN([make check needs libfec])], [-lm])
+AC_SUBST([FEC_LIBS])
+
+AC_CONFIG_FILES([Makefile lib/jpwl.pc])
+AC_OUTPUT

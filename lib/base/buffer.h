@@ -1,0 +1,63 @@
+/* Growing storage: bytes, and lists of any type.
+ *
+ * A zeroed buffer is empty. When an allocation fails, `failed` is set for good and later writes do
+ * nothing, so a writer can emit a whole structure and check once. All integers are big-endian. */
+#ifndef BASE_BUFFER_H
+#define BASE_BUFFER_H
+
+#include "base/span.h"
+
+typedef struct {
+    uint8_t *data;
+    size_t size;
+    size_t capacity;
+    bool failed;
+} buffer;
+
+void buffer_free(buffer *out);
+
+/* Makes room for `extra` more bytes. */
+bool buffer_reserve(buffer *out, size_t extra);
+
+/* Adds `size` uninitialised bytes and returns them, or NULL. */
+uint8_t *buffer_extend(buffer *out, size_t size);
+
+void buffer_put(buffer *out, span bytes);
+void buffer_put_zeros(buffer *out, size_t count);
+void buffer_put_uint(buffer *out, uint64_t value, size_t width);
+void buffer_put_varint(buffer *out, uint32_t value);
+
+/* Overwrites an integer that was put earlier. */
+void buffer_set_uint(buffer *out, size_t at, uint64_t value, size_t width);
+
+static inline span buffer_span(const buffer *out)
+{
+    return (span){out->data, out->size};
+}
+
+static inline void store_uint(uint8_t *to, uint64_t value, size_t width)
+{
+    for (size_t i = 0; i < width; i++) {
+        to[i] = (uint8_t)(value >> 8 * (width - 1 - i));
+    }
+}
+
+/* A list fails like a buffer. Release it with free(list.items). */
+#define LIST_OF(type)                                                                              \
+    struct {                                                                                       \
+        type *items;                                                                               \
+        size_t count;                                                                              \
+        size_t capacity;                                                                           \
+        bool failed;                                                                               \
+    }
+
+#define LIST_PUSH(list, ...)                                                                       \
+    ((list)->count < (list)->capacity ||                                                           \
+             list_grow(&(list)->items, &(list)->capacity, sizeof(*(list)->items), &(list)->failed) \
+         ? (void)((list)->items[(list)->count] = (__VA_ARGS__), (list)->count++)                   \
+         : (void)0)
+
+/* For LIST_PUSH. `items` is the address of the list's pointer. */
+bool list_grow(void *items, size_t *capacity, size_t item_size, bool *failed);
+
+#endif
