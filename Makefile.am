@@ -21,4 +21,5 @@ jpwlincludedir = $(includedir)/jpwl
 jpwlinclude_HEADERS =
 
 include lib/Makefile.inc
+include daemon/transport/Makefile.inc
 include tests/Makefile.inc

@@ -1,0 +1,73 @@
+#include "daemon/transport/transport.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "daemon/transport/udp.h"
+
+#define WARNING_INTERVAL_MS 30000
+
+jpwl_status transport_open(uv_loop_t *loop, const transport_options *options,
+                           const transport_callbacks *callbacks, transport **opened,
+                           jpwl_error *error)
+{
+    transport base = {.loop = loop, .options = *options, .callbacks = *callbacks};
+    if (options->kind == TRANSPORT_UDP) {
+        return udp_open(&base, opened, error);
+    }
+    return error_set(error, JPWL_ERR_UNSUPPORTED, "this jpwld was built without AF_XDP");
+}
+
+size_t transport_send(transport *self, const datagram_parts *datagrams, size_t count)
+{
+    assert(!self->options.listens);
+    return count ? self->methods->send(self, datagrams, count) : 0;
+}
+
+const char *transport_mode(const transport *self)
+{
+    return self->methods->mode(self);
+}
+
+void transport_close(transport *self)
+{
+    if (self) {
+        self->callbacks = (transport_callbacks){0};
+        self->methods->close(self);
+    }
+}
+
+void transport_deliver(transport *self, const span *datagrams, size_t count)
+{
+    if (count > 0 && self->callbacks.received) {
+        self->callbacks.received(self->callbacks.context, datagrams, count);
+    }
+}
+
+void transport_wake(transport *self)
+{
+    if (self->callbacks.writable) {
+        self->callbacks.writable(self->callbacks.context);
+    }
+}
+
+void transport_warn(transport *self, const char *format, ...)
+{
+    char message[400];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof(message), format, arguments);
+    va_end(arguments);
+    if (self->callbacks.troubled) {
+        self->callbacks.troubled(self->callbacks.context, message);
+    }
+}
+
+bool transport_may_repeat_warning(transport *self)
+{
+    if (uv_now(self->loop) < self->quiet_until) {
+        return false;
+    }
+    self->quiet_until = uv_now(self->loop) + WARNING_INTERVAL_MS;
+    return true;
+}

@@ -1,0 +1,24 @@
+/* Many datagrams to a system call: sendmmsg() with GSO, and recvmmsg() with GRO. */
+#ifndef DAEMON_TRANSPORT_UDP_BATCH_H
+#define DAEMON_TRANSPORT_UDP_BATCH_H
+
+#include "daemon/transport/backend.h"
+
+/* How many datagrams of this size the kernel takes as one message under GSO; at least 1. */
+size_t udp_batch_segments(size_t size);
+
+/* Sends the first datagrams, `segments` to a message. Returns how many, or -errno for none. */
+ssize_t udp_batch_send(int fd, const struct sockaddr_storage *to, const datagram_parts *datagrams,
+                       size_t count, size_t segments);
+
+/* Space to receive into. It is large, and free again once a batch has been delivered, so all the
+ * transports of a thread share one. Holding returns NULL without memory. */
+typedef struct udp_inbox udp_inbox;
+
+udp_inbox *udp_inbox_hold(void);
+void udp_inbox_release(udp_inbox *inbox);
+
+/* Delivers one batch to `owner`. Returns its size if more may be waiting, else 0. */
+size_t udp_batch_receive(int fd, udp_inbox *inbox, transport *owner);
+
+#endif
