@@ -7,6 +7,7 @@ AM_CFLAGS = -std=c11 -pthread -Wall -Wextra -Wconversion -Wshadow -Wstrict-proto
 # Each component's fragment adds to these.
 bin_PROGRAMS =
 sbin_PROGRAMS =
+noinst_PROGRAMS =
 check_PROGRAMS =
 lib_LTLIBRARIES =
 noinst_LTLIBRARIES =
@@ -23,3 +24,4 @@ jpwlinclude_HEADERS =
 include lib/Makefile.inc
 include daemon/transport/Makefile.inc
 include tests/Makefile.inc
+include tests/tools/Makefile.inc

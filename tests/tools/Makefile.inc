@@ -1,0 +1,6 @@
+noinst_PROGRAMS += tests/tools/hop
+tests_tools_hop_LDADD = -lm
+tests_tools_hop_SOURCES = \
+	tests/tools/hop.c \
+	tests/tools/hop_damage.c tests/tools/hop_damage.h \
+	tests/tools/hop_options.c tests/tools/hop_options.h

@@ -1,0 +1,22 @@
+/* The hop's command line. */
+#ifndef TESTS_TOOLS_HOP_OPTIONS_H
+#define TESTS_TOOLS_HOP_OPTIONS_H
+
+#include <sys/socket.h>
+
+#include "base/time.h"
+#include "tests/tools/hop_damage.h"
+
+typedef struct {
+    struct sockaddr_storage listen;
+    struct sockaddr_storage to;
+    damage_rates rates;
+    nanoseconds delay;
+    nanoseconds lifetime;
+    uint64_t seed;
+} hop_options;
+
+/* Exits after --help, and with status 2 on wrong usage. */
+hop_options hop_options_parse(int argc, char **argv);
+
+#endif
