@@ -24,4 +24,5 @@ jpwlinclude_HEADERS =
 include lib/Makefile.inc
 include daemon/transport/Makefile.inc
 include tests/Makefile.inc
+include tests/system/Makefile.inc
 include tests/tools/Makefile.inc

@@ -1,0 +1,191 @@
+# shellcheck shell=bash
+# Sourced by every system test. It moves into a scratch directory, and when the test ends it stops
+# what the test started and removes that directory. jpwld and jpwl come from PATH.
+#
+# A process is known by a NAME: it logs to NAME.log, and a daemon has NAME.yaml and NAME.sock.
+
+set -euo pipefail
+
+scratch=$(mktemp -d)
+cd "$scratch"
+declare -A pid_of=()
+cleanups=()
+patience=60 # seconds; only a failing test waits this long
+
+finish() {
+    local status=$? name cleanup
+    for name in "${!pid_of[@]}"; do
+        kill -KILL "${pid_of[$name]}" 2>/dev/null || true
+        wait "${pid_of[$name]}" 2>/dev/null || true
+    done
+    for cleanup in "${cleanups[@]}"; do
+        "$cleanup" || true
+    done
+    if ((status != 0 && status != 77)); then
+        tail -v -n 30 -- *.log >&2 || true
+    fi
+    cd /
+    rm -rf "$scratch"
+}
+trap finish EXIT
+trap 'exit 1' INT TERM
+
+# at_exit FUNCTION: runs once the test's processes are gone.
+at_exit() {
+    cleanups+=("$1")
+}
+
+fail() {
+    echo "FAIL: $*" >&2
+    exit 1
+}
+
+skip() {
+    echo "SKIP: $*"
+    exit 77
+}
+
+# need PROGRAM...
+need() {
+    local program
+    for program; do
+        command -v "$program" >/dev/null || skip "$program is not installed"
+    done
+}
+
+# wait_until COMMAND...
+wait_until() {
+    local deadline=$((SECONDS + patience))
+    until "$@"; do
+        ((SECONDS < deadline)) || fail "gave up waiting for: $*"
+        sleep 0.02
+    done
+}
+
+# expect_exit STATUS COMMAND...: its standard error goes to last.log.
+expect_exit() {
+    local wanted=$1 status=0
+    shift
+    timeout "$patience" "$@" 2>last.log || status=$?
+    ((status == wanted)) || fail "exit status $status, not $wanted, from: $*"
+}
+
+# expect_text FILE TEXT
+expect_text() {
+    grep -qF -- "$2" "$1" || fail "$1 does not say: $2"
+}
+
+# Prints a UDP port that nothing is bound to, below those that the kernel hands out by itself.
+free_port() {
+    local port
+    while port=$((10000 + SRANDOM % 20000)); do
+        grep -qs ":$(printf %04X "$port") " /proc/net/udp /proc/net/udp6 || break
+    done
+    echo "$port"
+}
+
+# make_frame FILE WIDTH HEIGHT [OPJ_COMPRESS_OPTION...]
+# Encodes noise that depends on the file's name: about a byte a pixel, unless an option says less.
+make_frame() {
+    local file=$1 width=$2 height=$3 seed
+    shift 3
+    seed=$(cksum <<<"$file")
+    awk -v width="$width" -v height="$height" -v seed="${seed%% *}" 'BEGIN {
+        srand(seed % 1000000)
+        print "P2", width, height, 255
+        for (i = 0; i < width * height; i++)
+            print int(i % width * 127 / width + rand() * 128)
+    }' >"$file.pgm"
+    opj_compress -i "$file.pgm" -o "$file" "$@" >opj_compress.log 2>&1 || fail "cannot make $file"
+    rm "$file.pgm"
+}
+
+# start NAME COMMAND...: runs it in the background, with its standard output in NAME.out.
+start() {
+    local name=$1
+    shift
+    "$@" >"$name.out" 2>"$name.log" &
+    pid_of[$name]=$!
+}
+
+has_ended() {
+    ! kill -0 "${pid_of[$1]}" 2>/dev/null
+}
+
+# await NAME [STATUS]: waits for it to end, by default with status 0.
+await() {
+    local status=0
+    wait_until has_ended "$1"
+    wait "${pid_of[$1]}" || status=$?
+    unset "pid_of[$1]"
+    ((status == ${2:-0})) || fail "$1 ended with status $status, not ${2:-0}"
+}
+
+# stop NAME [STATUS]
+stop() {
+    kill -TERM "${pid_of[$1]}"
+    await "$@"
+}
+
+# configure NAME CHANNEL_KEYS [PROFILE_KEYS]: writes NAME.yaml, with one channel called "video".
+# The keys are as in a YAML flow mapping: configure rx "listen: '[::1]:5004'" "loss: 1%, burst: 2"
+configure() {
+    cat >"$1.yaml" <<YAML
+socket: $1.sock
+profiles:
+  tested: {${3:-}}
+channels:
+  video: {$2, profile: tested}
+YAML
+}
+
+is_ready() {
+    ! has_ended "$1" || fail "$1 ended while starting"
+    jpwl status --socket "$1.sock" >/dev/null 2>&1
+}
+
+# start_daemon NAME [WRAPPER...]: runs NAME.yaml, under a wrapper such as "ip netns exec left".
+start_daemon() {
+    local name=$1
+    shift
+    start "$name" "$@" jpwld --config "$name.yaml"
+    wait_until is_ready "$name"
+}
+
+# status_is DAEMON JQ_CONDITION
+status_is() {
+    jpwl status --socket "$1.sock" --json | jq -e "$2" >/dev/null
+}
+
+# channel_is DAEMON JQ_CONDITION: the same, of its first channel.
+channel_is() {
+    status_is "$1" ".channels[0] | $2"
+}
+
+# start_subscriber NAME DAEMON [RECV_OPTION...]: writes frames into the directory NAME, and a line
+# of JSON for each into NAME.out.
+start_subscriber() {
+    local name=$1 daemon=$2
+    shift 2
+    start "$name" jpwl recv --socket "$daemon.sock" --channel video --output "$name" --json "$@"
+    wait_until test -d "$name"
+}
+
+# publish DAEMON [SEND_OPTION...] FILE...
+publish() {
+    local daemon=$1
+    shift
+    timeout "$patience" jpwl send --socket "$daemon.sock" --channel video "$@"
+}
+
+# expect_frames DIRECTORY FILE...: it holds these very frames, in this order, and nothing else.
+expect_frames() {
+    local directory=$1 index=0 file
+    shift
+    for file; do
+        cmp "$file" "$directory/$(printf %06d "$index").${file##*.}" ||
+            fail "frame $index in $directory is not $file"
+        index=$((index + 1))
+    done
+    (($(find "$directory" -type f | wc -l) == index)) || fail "$directory has other files too"
+}
