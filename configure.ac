@@ -27,6 +27,20 @@ PKG_CHECK_MODULES([UV], [libuv])
 PKG_CHECK_MODULES([YAML], [yaml-0.1])
 
 dnl AF_XDP
+AC_ARG_ENABLE([xdp],
+    [AS_HELP_STRING([--disable-xdp], [leave out AF_XDP, which needs libxdp, libmnl and clang])])
+AC_ARG_VAR([BPF_CC], [clang, to compile the XDP program])
+AS_IF([test "$enable_xdp" != no], [
+    PKG_CHECK_MODULES([XDP], [libxdp libbpf >= 1.0 libmnl], [],
+        [AC_MSG_ERROR([AF_XDP needs libxdp, libbpf 1.0 and libmnl; or use --disable-xdp])])
+    AC_CHECK_PROGS([BPF_CC], [clang])
+    AS_IF([test -z "$BPF_CC"],
+        [AC_MSG_ERROR([AF_XDP needs clang; set BPF_CC, or use --disable-xdp])])
+    dnl For the BPF target, clang does not look where Debian keeps <asm/types.h>.
+    AC_SUBST([BPF_CFLAGS], ["-target bpf -idirafter /usr/include/$($CC -print-multiarch)"])
+    AC_DEFINE([HAVE_XDP], [1], [Define to build the AF_XDP transport.])
+])
+AM_CONDITIONAL([HAVE_XDP], [test "$enable_xdp" != no])
 
 dnl Tests: only "make check" needs these.
 PKG_CHECK_MODULES([CMOCKA], [cmocka], [], [AC_MSG_WARN([make check needs cmocka])])

@@ -8,3 +8,35 @@ libtransport_la_SOURCES = \
 	daemon/transport/udp.c daemon/transport/udp.h \
 	daemon/transport/udp_batch.c daemon/transport/udp_batch.h \
 	daemon/transport/udp_socket.c daemon/transport/udp_socket.h
+
+if HAVE_XDP
+libtransport_la_CPPFLAGS += $(XDP_CFLAGS)
+libtransport_la_LIBADD += $(XDP_LIBS)
+libtransport_la_SOURCES += \
+	daemon/transport/xdp/course.c daemon/transport/xdp/course.h \
+	daemon/transport/xdp/device.c daemon/transport/xdp/device.h \
+	daemon/transport/xdp/interface.c daemon/transport/xdp/interface.h \
+	daemon/transport/xdp/netlink.c daemon/transport/xdp/netlink.h \
+	daemon/transport/xdp/packet.c daemon/transport/xdp/packet.h \
+	daemon/transport/xdp/privileges.c daemon/transport/xdp/privileges.h \
+	daemon/transport/xdp/program.c daemon/transport/xdp/program.h \
+	daemon/transport/xdp/queue.c daemon/transport/xdp/queue.h \
+	daemon/transport/xdp/redirect.h \
+	daemon/transport/xdp/xdp.c daemon/transport/xdp/xdp.h
+nodist_libtransport_la_SOURCES = redirect_object.c
+endif
+
+EXTRA_DIST += daemon/transport/xdp/redirect.bpf.c
+CLEANFILES += redirect.bpf.o redirect_object.c
+
+# libbpf reads the types of the maps from the debugging information.
+redirect.bpf.o: daemon/transport/xdp/redirect.bpf.c daemon/transport/xdp/redirect.h
+	$(AM_V_GEN)$(BPF_CC) $(BPF_CFLAGS) $(XDP_CFLAGS) -O2 -g -fdebug-compilation-dir=. \
+		-Wall -Wextra -Wconversion $(WERROR_CFLAGS) \
+		-c $(srcdir)/daemon/transport/xdp/redirect.bpf.c -o $@
+
+redirect_object.c: redirect.bpf.o
+	$(AM_V_GEN){ echo '_Alignas(8) const unsigned char redirect_object[] = {'; \
+		od -An -v -tu1 redirect.bpf.o | sed 's/[0-9][0-9]*/&,/g'; \
+		echo '};'; \
+		echo 'const unsigned redirect_object_size = sizeof(redirect_object);'; } >$@

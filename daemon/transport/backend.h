@@ -25,6 +25,7 @@ void transport_warn(transport *self, const char *format, ...) __attribute__((for
 
 /* For trouble that can recur with every datagram: true once in a while. */
 bool transport_may_repeat_warning(transport *self);
+void transport_warn_of_drops(transport *self, const char *reason);
 
 static inline size_t datagram_size(const datagram_parts *datagram)
 {

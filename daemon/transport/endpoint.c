@@ -37,17 +37,24 @@ span endpoint_address(const endpoint *self)
     return span_from(whole, endpoint_family(self) == AF_INET ? IPV4_PREFIX_SIZE : 0);
 }
 
+bool endpoint_equal(const endpoint *a, const endpoint *b)
+{
+    return a->port == b->port && span_equal(endpoint_address(a), endpoint_address(b));
+}
+
+bool endpoint_is_wildcard(const endpoint *self)
+{
+    return span_starts_with((span){in6addr_any.s6_addr, sizeof(in6addr_any)},
+                            endpoint_address(self));
+}
+
 bool endpoint_covers(const endpoint *self, const endpoint *destination)
 {
-    if (self->port != destination->port) {
-        return false;
+    if (!endpoint_is_wildcard(self)) {
+        return endpoint_equal(self, destination);
     }
-    span address = endpoint_address(self);
-    if (span_equal(address, SPAN_OF("\0\0\0\0"))) {
-        return endpoint_family(destination) == AF_INET;
-    }
-    return IN6_IS_ADDR_UNSPECIFIED(&self->address) ||
-           span_equal(address, endpoint_address(destination));
+    return self->port == destination->port &&
+           (endpoint_family(self) == AF_INET6 || endpoint_family(destination) == AF_INET);
 }
 
 endpoint_name endpoint_describe(const endpoint *self)

@@ -28,8 +28,12 @@ uint8_t endpoint_family(const endpoint *self);
 /* The 4 or 16 bytes that go on the wire. */
 span endpoint_address(const endpoint *self);
 
-/* Whether a socket bound to `self` hears what is sent to `destination`. 0.0.0.0 stands for every
- * IPv4 address, and :: for every address of either family. */
+bool endpoint_equal(const endpoint *a, const endpoint *b);
+
+/* 0.0.0.0 stands for every IPv4 address, and :: for every address of either family. */
+bool endpoint_is_wildcard(const endpoint *self);
+
+/* Whether a socket bound to `self` hears what is sent to `destination`. */
 bool endpoint_covers(const endpoint *self, const endpoint *destination);
 
 /* "192.0.2.7:5004" or "[2001:db8::7]:5004"; the bare address if the port is 0. */

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "daemon/transport/udp.h"
+#include "daemon/transport/xdp/xdp.h"
 
 #define WARNING_INTERVAL_MS 30000
 
@@ -15,7 +16,12 @@ jpwl_status transport_open(uv_loop_t *loop, const transport_options *options,
     if (options->kind == TRANSPORT_UDP) {
         return udp_open(&base, opened, error);
     }
-    return error_set(error, JPWL_ERR_UNSUPPORTED, "this jpwld was built without AF_XDP");
+#ifdef HAVE_XDP
+    return xdp_open(&base, opened, error);
+#else
+    return error_set(error, JPWL_ERR_UNSUPPORTED,
+                     "this jpwld was configured with --disable-xdp; use transport: udp");
+#endif
 }
 
 size_t transport_send(transport *self, const datagram_parts *datagrams, size_t count)
@@ -70,4 +76,13 @@ bool transport_may_repeat_warning(transport *self)
     }
     self->quiet_until = uv_now(self->loop) + WARNING_INTERVAL_MS;
     return true;
+}
+
+void transport_warn_of_drops(transport *self, const char *reason)
+{
+    if (transport_may_repeat_warning(self)) {
+        endpoint destination = endpoint_of(&self->options.address);
+        transport_warn(self, "datagrams to %s are being dropped: %s",
+                       endpoint_describe(&destination).text, reason);
+    }
 }

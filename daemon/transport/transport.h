@@ -31,7 +31,8 @@ typedef struct {
     void (*received)(void *context, const span *datagrams, size_t count);
     /* There is room again after transport_send() took less than it was given. */
     void (*writable)(void *context);
-    /* Something that the operator should hear of. The transport carries on. */
+    /* Something that the operator should hear of. The transport carries on, and must not be closed
+     * from here. */
     void (*troubled)(void *context, const char *message);
 } transport_callbacks;
 

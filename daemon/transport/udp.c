@@ -90,15 +90,6 @@ static bool adapt_to_refusal(udp_transport *self, int cause, bool segmented)
     return cause == EINTR;
 }
 
-static void report_refusal(udp_transport *self, int cause)
-{
-    if (transport_may_repeat_warning(&self->base)) {
-        endpoint destination = endpoint_of(&self->base.options.address);
-        transport_warn(&self->base, "datagrams to %s are being dropped: %s",
-                       endpoint_describe(&destination).text, strerror(cause));
-    }
-}
-
 static size_t udp_send(transport *base, const datagram_parts *datagrams, size_t count)
 {
     udp_transport *self = (udp_transport *)base;
@@ -114,7 +105,7 @@ static size_t udp_send(transport *base, const datagram_parts *datagrams, size_t 
             uv_poll_start(&self->poll, UV_WRITABLE, on_ready);
             break;
         } else if (!adapt_to_refusal(self, (int)-sent, segments > 1)) {
-            report_refusal(self, (int)-sent);
+            transport_warn_of_drops(base, strerror((int)-sent));
             done += segments;
         }
     }

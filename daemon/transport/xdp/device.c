@@ -1,0 +1,172 @@
+#include "daemon/transport/xdp/device.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "daemon/transport/xdp/privileges.h"
+#include "daemon/transport/xdp/program.h"
+
+struct device {
+    LIST_ENTRY(device) siblings;
+    unsigned holders;
+    uv_loop_t *loop;
+    interface link;
+    program program;
+    LIST_HEAD(, device_claim) claims;
+    char mode[48];
+    unsigned bound; /* of `queues` */
+    queue *queues[];
+};
+
+static _Thread_local LIST_HEAD(, device) devices;
+
+static void deliver(device *self, const endpoint *destination, const span *datagrams, size_t count)
+{
+    for (device_claim *claim = LIST_FIRST(&self->claims); claim; claim = LIST_NEXT(claim, link)) {
+        if (endpoint_covers(&claim->local, destination)) {
+            transport_deliver(claim->owner, datagrams, count);
+            return;
+        }
+    }
+}
+
+/* Each run of datagrams for one destination makes a batch. */
+static void on_packets(void *context, const span *packets, size_t count)
+{
+    device *self = context;
+    endpoint destinations[QUEUE_BATCH];
+    span datagrams[QUEUE_BATCH];
+    size_t parsed = 0;
+    for (size_t i = 0; i < count; i++) {
+        parsed += packet_parse(packets[i], &destinations[parsed], &datagrams[parsed]);
+    }
+
+    self->holders++; /* a delivery may close the last channel */
+    for (size_t first = 0, end = 1; first < parsed; end++) {
+        if (end == parsed || !endpoint_equal(&destinations[first], &destinations[end])) {
+            deliver(self, &destinations[first], datagrams + first, end - first);
+            first = end;
+        }
+    }
+    device_release(self);
+}
+
+static void describe_mode(device *self)
+{
+    bool zero_copy = true;
+    for (unsigned i = 0; i < self->bound; i++) {
+        zero_copy = zero_copy && queue_is_zero_copy(self->queues[i]);
+    }
+    snprintf(self->mode, sizeof(self->mode), "xdp (%s, %s, %u queue%s)",
+             self->program.native ? "native" : "generic", zero_copy ? "zero-copy" : "copy",
+             self->bound, self->bound == 1 ? "" : "s");
+}
+
+static jpwl_status bind_next_queue(device *self, jpwl_error *error)
+{
+    queue_options options = {
+        .link = &self->link,
+        .index = self->bound,
+        .sends = self->bound == 0,
+        .try_zero_copy = self->program.native,
+        .context = self,
+        .received = on_packets,
+    };
+    queue *opened = NULL;
+    TRY(queue_open(self->loop, &options, &opened, error));
+    jpwl_status status =
+        program_add_socket(&self->program, options.index, queue_socket(opened), error);
+    if (status != JPWL_OK) {
+        queue_close(opened);
+        return status;
+    }
+    self->queues[self->bound++] = opened;
+    describe_mode(self);
+    return JPWL_OK;
+}
+
+/* Senders need the program too: some drivers set up their zero-copy rings only when one is on. */
+static jpwl_status start(device *self, jpwl_error *error)
+{
+    TRY(privileges_check(error));
+    TRY(program_attach(&self->program, &self->link, error));
+    return bind_next_queue(self, error);
+}
+
+jpwl_status device_hold(uv_loop_t *loop, const interface *link, device **held, jpwl_error *error)
+{
+    for (device *known = LIST_FIRST(&devices); known; known = LIST_NEXT(known, siblings)) {
+        if (known->loop == loop && known->link.index == link->index) {
+            known->holders++;
+            *held = known;
+            return JPWL_OK;
+        }
+    }
+    device *self = calloc(1, sizeof(*self) + link->receive_queues * sizeof(queue *));
+    if (!self) {
+        return error_memory(error);
+    }
+    self->holders = 1;
+    self->loop = loop;
+    self->link = *link;
+    LIST_INSERT_HEAD(&devices, self, siblings);
+    jpwl_status status = start(self, error);
+    if (status != JPWL_OK) {
+        device_release(self);
+        return status;
+    }
+    *held = self;
+    return JPWL_OK;
+}
+
+void device_release(device *self)
+{
+    if (--self->holders > 0) {
+        return;
+    }
+    for (unsigned i = 0; i < self->bound; i++) {
+        queue_close(self->queues[i]);
+    }
+    program_detach(&self->program);
+    LIST_REMOVE(self, siblings);
+    free(self);
+}
+
+jpwl_status device_renew_claim(device *self, const device_claim *claim, jpwl_error *error)
+{
+    return program_claim(&self->program, &claim->local, device_packet_room(self), error);
+}
+
+jpwl_status device_add_claim(device *self, device_claim *claim, jpwl_error *error)
+{
+    while (self->bound < self->link.receive_queues) {
+        TRY(bind_next_queue(self, error));
+    }
+    LIST_INSERT_HEAD(&self->claims, claim, link);
+    jpwl_status status = device_renew_claim(self, claim, error);
+    if (status != JPWL_OK) {
+        device_remove_claim(self, claim);
+    }
+    return status;
+}
+
+void device_remove_claim(device *self, device_claim *claim)
+{
+    program_release(&self->program, &claim->local);
+    LIST_REMOVE(claim, link);
+}
+
+queue *device_transmit_queue(const device *self)
+{
+    return self->queues[0];
+}
+
+size_t device_packet_room(const device *self)
+{
+    return queue_packet_room(&self->link);
+}
+
+const char *device_mode(const device *self)
+{
+    return self->mode;
+}

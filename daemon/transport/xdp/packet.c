@@ -1,0 +1,172 @@
+#include "daemon/transport/xdp/packet.h"
+
+#include <netinet/ip.h>
+
+#include "base/buffer.h"
+#include "base/reader.h"
+
+#define IPV4_HEADER_SIZE 20u
+#define IPV4_CHECKSUM_AT 10
+#define IPV4_VERSION_AND_LENGTH 0x45 /* no options */
+#define IPV6_HEADER_SIZE 40u
+#define UDP_HEADER_SIZE 8u
+#define UDP_CHECKSUM_AT 6
+
+/* The Internet checksum comes out the same in any byte order and word size (RFC 1071, section 2),
+ * so add native words of eight bytes. Every part but the last must have an even size. */
+static uint64_t checksum_add(uint64_t sum, span bytes)
+{
+    uint64_t carries = 0;
+    uint64_t word;
+    size_t at = 0;
+    for (; bytes.size - at >= sizeof(word); at += sizeof(word)) {
+        memcpy(&word, bytes.data + at, sizeof(word));
+        sum += word;
+        carries += sum < word;
+    }
+    word = 0;
+    memcpy(&word, bytes.data + at, bytes.size - at);
+    sum += word;
+    carries += sum < word;
+    return (sum >> 32) + (sum & UINT32_MAX) + carries;
+}
+
+/* In network byte order. */
+static uint16_t checksum_finish(uint64_t sum)
+{
+    while (sum > UINT16_MAX) {
+        sum = (sum >> 16) + (sum & UINT16_MAX);
+    }
+    return (uint16_t)~sum;
+}
+
+static uint8_t *put_uint(uint8_t *out, uint64_t value, size_t width)
+{
+    store_uint(out, value, width);
+    return out + width;
+}
+
+static uint8_t *put_bytes(uint8_t *out, span bytes)
+{
+    return bytes.size ? mempcpy(out, bytes.data, bytes.size) : out;
+}
+
+static bool is_ipv4(const packet_path *path)
+{
+    return endpoint_family(&path->destination) == AF_INET;
+}
+
+static uint8_t *put_ethernet(uint8_t *out, const packet_path *path)
+{
+    out = put_bytes(out, (span){path->next_hop_mac.ether_addr_octet, ETHER_ADDR_LEN});
+    out = put_bytes(out, (span){path->source_mac.ether_addr_octet, ETHER_ADDR_LEN});
+    return put_uint(out, is_ipv4(path) ? ETHERTYPE_IP : ETHERTYPE_IPV6, 2);
+}
+
+static uint8_t *put_addresses(uint8_t *out, const packet_path *path)
+{
+    out = put_bytes(out, endpoint_address(&path->source));
+    return put_bytes(out, endpoint_address(&path->destination));
+}
+
+static uint8_t *put_ipv4(uint8_t *header, const packet_path *path, size_t udp_size)
+{
+    uint8_t *out = put_uint(header, IPV4_VERSION_AND_LENGTH, 1);
+    out = put_uint(out, 0, 1); /* DSCP and ECN */
+    out = put_uint(out, IPV4_HEADER_SIZE + udp_size, 2);
+    out = put_uint(out, 0, 2); /* never fragmented, so it needs no identification (RFC 6864) */
+    out = put_uint(out, IP_DF, 2);
+    out = put_uint(out, IPDEFTTL, 1);
+    out = put_uint(out, IPPROTO_UDP, 1);
+    out = put_uint(out, 0, 2);
+    out = put_addresses(out, path);
+    uint16_t checksum = checksum_finish(checksum_add(0, (span){header, IPV4_HEADER_SIZE}));
+    memcpy(header + IPV4_CHECKSUM_AT, &checksum, sizeof(checksum));
+    return out;
+}
+
+static uint8_t *put_ipv6(uint8_t *out, const packet_path *path, size_t udp_size)
+{
+    out = put_uint(out, UINT32_C(6) << 28, 4); /* no traffic class or flow label */
+    out = put_uint(out, udp_size, 2);
+    out = put_uint(out, IPPROTO_UDP, 1);
+    out = put_uint(out, IPDEFTTL, 1);
+    return put_addresses(out, path);
+}
+
+static void set_udp_checksum(uint8_t *udp, size_t udp_size, const packet_path *path)
+{
+    uint64_t sum = (uint64_t)htons(IPPROTO_UDP) + htons((uint16_t)udp_size);
+    sum = checksum_add(sum, endpoint_address(&path->source));
+    sum = checksum_add(sum, endpoint_address(&path->destination));
+    uint16_t checksum = checksum_finish(checksum_add(sum, (span){udp, udp_size}));
+    if (checksum == 0) {
+        checksum = UINT16_MAX; /* zero would mean that there is none (RFC 768) */
+    }
+    memcpy(udp + UDP_CHECKSUM_AT, &checksum, sizeof(checksum));
+}
+
+size_t packet_ip_overhead(const packet_path *path)
+{
+    return (is_ipv4(path) ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE) + UDP_HEADER_SIZE;
+}
+
+size_t packet_build(uint8_t *out, const packet_path *path, const datagram_parts *datagram)
+{
+    size_t udp_size = UDP_HEADER_SIZE + datagram->header.size + datagram->payload.size;
+    uint8_t *ip = put_ethernet(out, path);
+    uint8_t *udp = is_ipv4(path) ? put_ipv4(ip, path, udp_size) : put_ipv6(ip, path, udp_size);
+
+    uint8_t *end = put_uint(udp, path->source.port, 2);
+    end = put_uint(end, path->destination.port, 2);
+    end = put_uint(end, udp_size, 2);
+    end = put_uint(end, 0, 2);
+    end = put_bytes(end, datagram->header);
+    end = put_bytes(end, datagram->payload);
+    if (!path->omit_checksum || !is_ipv4(path)) {
+        set_udp_checksum(udp, udp_size, path);
+    }
+    return (size_t)(end - out);
+}
+
+/* These two return the destination address, or nothing unless a UDP header comes next. */
+static span read_ipv4(reader *in)
+{
+    bool plain = reader_u8(in) == IPV4_VERSION_AND_LENGTH;
+    reader_span(in, 5); /* DSCP, total length, identification */
+    bool whole = (reader_u16(in) & (IP_MF | IP_OFFMASK)) == 0;
+    reader_u8(in); /* time to live */
+    bool udp = reader_u8(in) == IPPROTO_UDP;
+    reader_span(in, 2 + sizeof(struct in_addr)); /* checksum, source */
+    span destination = reader_span(in, sizeof(struct in_addr));
+    return plain && whole && udp ? destination : (span){0};
+}
+
+static span read_ipv6(reader *in)
+{
+    reader_span(in, 6); /* version, traffic class, flow label, payload length */
+    bool udp = reader_u8(in) == IPPROTO_UDP;
+    reader_span(in, 1 + sizeof(struct in6_addr)); /* hop limit, source */
+    span destination = reader_span(in, sizeof(struct in6_addr));
+    return udp ? destination : (span){0};
+}
+
+bool packet_parse(span packet, endpoint *destination, span *payload)
+{
+    reader in = reader_at(packet, 2 * ETHER_ADDR_LEN);
+    uint16_t type = reader_u16(&in);
+    if (type != ETHERTYPE_IP && type != ETHERTYPE_IPV6) {
+        return false;
+    }
+    span address = type == ETHERTYPE_IP ? read_ipv4(&in) : read_ipv6(&in);
+    reader_u16(&in); /* source port */
+    uint16_t port = reader_u16(&in);
+    uint16_t udp_size = reader_u16(&in);
+    reader_u16(&in); /* checksum */
+    if (address.size == 0 || udp_size < UDP_HEADER_SIZE) {
+        return false;
+    }
+    *destination = endpoint_make(address, port);
+    *payload = reader_span(&in, udp_size - UDP_HEADER_SIZE); /* Ethernet's padding may follow */
+    return !in.failed;
+}

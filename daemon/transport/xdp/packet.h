@@ -1,0 +1,28 @@
+/* UDP datagrams in Ethernet packets, which AF_XDP leaves to us. */
+#ifndef DAEMON_TRANSPORT_XDP_PACKET_H
+#define DAEMON_TRANSPORT_XDP_PACKET_H
+
+#include <net/ethernet.h>
+
+#include "daemon/transport/endpoint.h"
+#include "wire/sender.h"
+
+typedef struct {
+    struct ether_addr source_mac;
+    struct ether_addr next_hop_mac;
+    endpoint source; /* of the same family as `destination` */
+    endpoint destination;
+    bool omit_checksum; /* UDP's; IPv6 does not allow it and ignores this */
+} packet_path;
+
+/* The IP and UDP headers, which an MTU counts along with the payload. */
+size_t packet_ip_overhead(const packet_path *path);
+
+/* Returns the size: ETHER_HDR_LEN, the IP overhead and the datagram, for which `out` has room. */
+size_t packet_build(uint8_t *out, const packet_path *path, const datagram_parts *datagram);
+
+/* Fails unless `packet` holds one whole UDP datagram. Checksums are not looked at: a damaged
+ * payload is worth more to the decoder than none. */
+bool packet_parse(span packet, endpoint *destination, span *payload);
+
+#endif

@@ -1,0 +1,42 @@
+/* The AF_XDP socket on one queue of an interface, and the memory that it shares with the kernel. */
+#ifndef DAEMON_TRANSPORT_XDP_QUEUE_H
+#define DAEMON_TRANSPORT_XDP_QUEUE_H
+
+#include <uv.h>
+
+#include "daemon/transport/xdp/interface.h"
+#include "daemon/transport/xdp/packet.h"
+
+#define QUEUE_BATCH 64
+
+typedef struct queue queue;
+
+typedef struct {
+    const interface *link;
+    unsigned index;
+    bool sends;
+    bool try_zero_copy;
+    void *context;
+    /* Up to QUEUE_BATCH Ethernet packets, valid during the call, which may close the queue. */
+    void (*received)(void *context, const span *packets, size_t count);
+} queue_options;
+
+/* The largest Ethernet packet that the queues of this interface hold. */
+size_t queue_packet_room(const interface *link);
+
+/* Blocks for a moment if the queue's last owner has only just let go of it. */
+jpwl_status queue_open(uv_loop_t *loop, const queue_options *options, queue **opened,
+                       jpwl_error *error);
+void queue_close(queue *self);
+
+int queue_socket(const queue *self);
+bool queue_is_zero_copy(const queue *self);
+
+/* Puts datagrams on the transmit ring, and returns how many it had room for. */
+size_t queue_put(queue *self, const packet_path *path, const datagram_parts *datagrams,
+                 size_t count);
+
+/* Has the kernel send them. Returns 0, EAGAIN if it must be asked again soon, or another errno. */
+int queue_flush(queue *self);
+
+#endif
