@@ -26,3 +26,4 @@ include daemon/transport/Makefile.inc
 include tests/Makefile.inc
 include tests/system/Makefile.inc
 include tests/tools/Makefile.inc
+include tests/transport/Makefile.inc

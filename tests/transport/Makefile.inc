@@ -1,0 +1,19 @@
+check_LTLIBRARIES += libtransport-harness.la
+libtransport_harness_la_SOURCES = tests/transport/harness.c tests/transport/harness.h
+libtransport_harness_la_CPPFLAGS = $(transport_test_cppflags)
+libtransport_harness_la_LIBADD = libtransport.la libbase.la $(CMOCKA_LIBS)
+
+transport_test_cppflags = $(AM_CPPFLAGS) $(UV_CFLAGS) $(CMOCKA_CFLAGS)
+transport_tests = tests/transport/udp_test
+if HAVE_XDP
+transport_tests += tests/transport/packet_test tests/transport/xdp_test
+endif
+check_PROGRAMS += $(transport_tests)
+TESTS += $(transport_tests)
+
+tests_transport_packet_test_CPPFLAGS = $(transport_test_cppflags)
+tests_transport_packet_test_LDADD = libtransport-harness.la
+tests_transport_udp_test_CPPFLAGS = $(transport_test_cppflags)
+tests_transport_udp_test_LDADD = libtransport-harness.la
+tests_transport_xdp_test_CPPFLAGS = $(transport_test_cppflags)
+tests_transport_xdp_test_LDADD = libtransport-harness.la
