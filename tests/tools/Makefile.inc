@@ -4,3 +4,6 @@ tests_tools_hop_SOURCES = \
 	tests/tools/hop.c \
 	tests/tools/hop_damage.c tests/tools/hop_damage.h \
 	tests/tools/hop_options.c tests/tools/hop_options.h
+
+noinst_PROGRAMS += tests/tools/picture
+tests_tools_picture_LDADD = -lm

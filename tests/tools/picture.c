@@ -1,0 +1,87 @@
+/* Writes a PPM picture to encode: a Julia set, which has both smooth areas and fine detail, under
+ * a little grain, as from a camera. Successive frames make an animation. */
+#include <err.h>
+#include <math.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#define MAX_ITERATIONS 200
+#define ESCAPE_NORM 256.0
+#define GRAIN 0.012
+
+typedef struct {
+    double x;
+    double y;
+} point;
+
+static long parse_count(const char *text, long least, long most)
+{
+    char *end;
+    long value = strtol(text, &end, 10);
+    if (end == text || *end != '\0' || value < least || value > most) {
+        errx(2, "\"%s\" is not a whole number from %ld to %ld", text, least, most);
+    }
+    return value;
+}
+
+/* How long z -> z * z + c takes to escape, smoothed between whole steps. */
+static double escape_time(point z, point c)
+{
+    for (int step = 0; step < MAX_ITERATIONS; step++) {
+        double norm = z.x * z.x + z.y * z.y;
+        if (norm > ESCAPE_NORM) {
+            return fmax(0, step + 3 - log2(log2(norm)));
+        }
+        z = (point){z.x * z.x - z.y * z.y + c.x, 2 * z.x * z.y + c.y};
+    }
+    return MAX_ITERATIONS;
+}
+
+static double next_grain(void)
+{
+    static uint32_t state = 1;
+    state = state * 1664525 + 1013904223;
+    return GRAIN * (state * 0x1p-32 - 0.5);
+}
+
+/* From night blue through white to amber, and round again. */
+static void put_pixel(double time, long white)
+{
+    static const double phases[] = {0.0, 0.55, 1.15};
+    double brightness = 1 - exp(-time / 14);
+    for (int channel = 0; channel < 3; channel++) {
+        double wave = 0.5 - 0.5 * cos(0.75 * sqrt(time) - 0.9 + phases[channel]);
+        long sample = lround((double)white * (0.02 + 0.96 * brightness * wave + next_grain()));
+        if (white > UINT8_MAX) {
+            putchar_unlocked((int)(sample >> 8));
+        }
+        putchar_unlocked((int)(sample & UINT8_MAX));
+    }
+}
+
+int main(int argc, char **argv)
+{
+    if (argc != 5) {
+        errx(2, "usage: picture WIDTH HEIGHT BITS FRAME >FILE.ppm");
+    }
+    long width = parse_count(argv[1], 1, 16384);
+    long height = parse_count(argv[2], 1, 16384);
+    long white = (1L << parse_count(argv[3], 8, 16)) - 1;
+    double turn = 0.2 * (double)parse_count(argv[4], 0, 1000000);
+    point c = {-0.7885 + 0.004 * cos(turn), 0.1515 + 0.004 * sin(turn)};
+    double pixel = 2.6 / (double)width;
+
+    printf("P6\n%ld %ld\n%ld\n", width, height, white);
+    for (long row = 0; row < height; row++) {
+        for (long column = 0; column < width; column++) {
+            point z = {pixel * ((double)column - 0.5 * (double)width),
+                       pixel * ((double)row - 0.5 * (double)height)};
+            put_pixel(escape_time(z, c), white);
+        }
+    }
+    if (fflush(stdout) != 0 || ferror(stdout)) {
+        err(EXIT_FAILURE, "cannot write the picture");
+    }
+    return EXIT_SUCCESS;
+}
