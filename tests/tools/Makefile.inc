@@ -7,3 +7,9 @@ tests_tools_hop_SOURCES = \
 
 noinst_PROGRAMS += tests/tools/picture
 tests_tools_picture_LDADD = -lm
+
+check_PROGRAMS += tests/tools/hop_test
+TESTS += tests/tools/hop_test
+tests_tools_hop_test_SOURCES = tests/tools/hop_test.c tests/tools/hop_damage.c
+tests_tools_hop_test_CPPFLAGS = $(AM_CPPFLAGS) $(CMOCKA_CFLAGS)
+tests_tools_hop_test_LDADD = $(CMOCKA_LIBS) -lm
