@@ -4,7 +4,7 @@ nodist_systemdunit_DATA = systemd/jpwld.service
 systemdexampledir = $(docdir)/examples
 dist_systemdexample_DATA = systemd/xdp.conf
 
-EXTRA_DIST += systemd/jpwld.service.in
+EXTRA_DIST += docs/systemd.md systemd/jpwld.service.in
 CLEANFILES += systemd/jpwld.service
 
 # Not left to configure, which would write the directories in terms of ${prefix}.

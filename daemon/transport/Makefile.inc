@@ -26,7 +26,7 @@ libtransport_la_SOURCES += \
 nodist_libtransport_la_SOURCES = redirect_object.c
 endif
 
-EXTRA_DIST += daemon/transport/xdp/redirect.bpf.c
+EXTRA_DIST += daemon/transport/xdp/redirect.bpf.c docs/transports.md
 CLEANFILES += redirect.bpf.o redirect_object.c
 
 # libbpf reads the types of the maps from the debugging information.
