@@ -23,6 +23,7 @@ jpwlinclude_HEADERS =
 
 include lib/Makefile.inc
 include daemon/transport/Makefile.inc
+include scripts/Makefile.inc
 include systemd/Makefile.inc
 include tests/Makefile.inc
 include tests/system/Makefile.inc

@@ -1,0 +1,88 @@
+# shellcheck shell=bash
+# Installing and building, for the scripts in this directory.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+build=$root/build
+
+# Autoconf will not build elsewhere once the source tree itself is configured.
+if [[ -e $root/config.status ]]; then
+    build=$root
+fi
+
+say() {
+    printf '%s\n' "$*" >&2
+}
+
+die() {
+    say "${0##*/}: $*"
+    exit 1
+}
+
+# quietly COMMAND...: shows the output only if the command fails.
+quietly() {
+    local output
+    if ! output=$("$@" 2>&1); then
+        say "$output"
+        die "failed: $*"
+    fi
+}
+
+# packages_for PURPOSE...: from packages.txt.
+packages_for() {
+    awk -v wanted=" $* " '!/^#/ {
+        for (i = 2; i <= NF; i++) if (index(wanted, " " $i " ")) { print $1; next }
+    }' "$root/scripts/packages.txt"
+}
+
+missing_packages() {
+    local package
+    for package in $(packages_for "$@"); do
+        if ! dpkg-query --show --showformat '${db:Status-Status}\n' "$package" 2>/dev/null |
+            grep -x installed >/dev/null; then
+            echo "$package"
+        fi
+    done
+}
+
+install_packages() {
+    local missing apt=(env DEBIAN_FRONTEND=noninteractive apt-get -o DPkg::Lock::Timeout=300)
+    if ! command -v apt-get >/dev/null; then
+        say "No apt here; going on as if these were installed: $(packages_for "$@" | xargs)"
+        return
+    fi
+    mapfile -t missing < <(missing_packages "$@")
+    ((${#missing[@]})) || return 0
+
+    if ((EUID != 0)); then
+        command -v sudo >/dev/null || die "as root, run: apt-get install ${missing[*]}"
+        apt=(sudo "${apt[@]}")
+    fi
+    say "Installing ${missing[*]}"
+    # One unreachable source fails the update, though the others may have all that we need.
+    "${apt[@]}" -qq update || true
+    quietly "${apt[@]}" install --yes --no-install-recommends "${missing[@]}"
+}
+
+# configure_build OPTION...: does nothing if the build has these options already.
+configure_build() {
+    local stamp=$build/configured-with
+    if [[ $build == "$root" || (-e $build/Makefile && -e $stamp && $(<"$stamp") == "$*") ]]; then
+        return
+    fi
+    say "Configuring in $build"
+    mkdir -p "$build"
+    quietly autoreconf --force --install "$root"
+    quietly env --chdir "$build" ../configure "$@"
+    quietly make -C "$build" clean
+    echo "$*" >"$stamp"
+}
+
+# For whoever needs a build but is not particular about its options.
+configure_unless_done() {
+    [[ -e $build/Makefile ]] || configure_build "$@"
+}
+
+# run_make ARGUMENT...: on every core, unless JOBS says otherwise.
+run_make() {
+    make -C "$build" --no-print-directory --jobs "${JOBS:-$(nproc)}" "$@"
+}
