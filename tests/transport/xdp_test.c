@@ -185,12 +185,12 @@ static void goes_by_a_gateway_and_keeps_it_permanent(void **state)
 }
 
 /* Sends until a datagram gets through. */
-static void assert_recovers(void)
+static void assert_recovers(size_t size)
 {
     to.size = 0;
     to.wrong = 0;
     for (int tries = 0; tries < 2000 && to.wrong == 0; tries++) {
-        probe_send(&from, 1, 100);
+        probe_send(&from, 1, size);
         uv_sleep(10);
         uv_run(uv_default_loop(), UV_RUN_NOWAIT);
     }
@@ -208,10 +208,10 @@ static void follows_a_next_hop_that_appears_and_changes(void **state)
     assert_contains(from.warning, "the next hop, 192.0.2.3, does not answer on near0");
 
     run_far("ip address add 192.0.2.3/24 dev far0");
-    assert_recovers();
+    assert_recovers(100);
     run_far("ip link set far0 address 02:00:00:00:00:03");
     run_command("ip neighbour flush dev near0");
-    assert_recovers();
+    assert_recovers(100);
 }
 
 static void outlasts_its_link_going_down(void **state)
@@ -224,7 +224,7 @@ static void outlasts_its_link_going_down(void **state)
     probe_send(&from, 3000, 100);
     assert_contains(from.warning, "down");
     run_command("ip link set near0 up");
-    assert_recovers();
+    assert_recovers(100);
 }
 
 static void hands_fragments_to_the_kernel_and_says_so(void **state)
@@ -236,6 +236,36 @@ static void hands_fragments_to_the_kernel_and_says_so(void **state)
     assert_carries(&from, &to, 10, 1472);
     assert_contains(from.warning, "an MTU of 1300");
     assert_contains(to.warning, "through the kernel");
+}
+
+/* Makes the far namespace a router to a third, 198.51.100.2, over a link with an MTU of 1300. */
+static int add_narrow_link(void)
+{
+    int beyond = enter_new_network();
+    enter_network(far_network);
+    run_command("ip link add far1 up mtu 1300 type veth peer name end0 mtu 1300 netns "
+                "/proc/self/fd/%d && ip address add 198.51.100.1/24 dev far1 && "
+                "echo 1 >/proc/sys/net/ipv4/ip_forward",
+                beyond);
+    enter_network(beyond);
+    run_command("ip address add 198.51.100.2/24 dev end0 && ip link set end0 up");
+    enter_network(near_network);
+    run_command("ip route add 198.51.100.0/24 via 192.0.2.2");
+    return beyond;
+}
+
+/* The router listens on the same port, and must leave alone what it only forwards. */
+static void learns_the_mtu_from_a_router(void **state)
+{
+    (void)state;
+    make_link();
+    enter_network(add_narrow_link());
+    probe_open(&to, listening_on("0.0.0.0", PORT));
+    open_far(&second_to, over_xdp("far0", listening_on("0.0.0.0", PORT)));
+    probe_open(&from, over_xdp("near0", sending_to("198.51.100.2", PORT)));
+    assert_recovers(1472);
+    assert_contains(from.warning, "an MTU of 1300");
+    assert_int_equal(second_to.wrong, 0);
 }
 
 static void names_what_it_cannot_open(void **state)
@@ -267,6 +297,7 @@ int main(void)
         cmocka_unit_test_teardown(follows_a_next_hop_that_appears_and_changes, close_all),
         cmocka_unit_test_teardown(outlasts_its_link_going_down, close_all),
         cmocka_unit_test_teardown(hands_fragments_to_the_kernel_and_says_so, close_all),
+        cmocka_unit_test_teardown(learns_the_mtu_from_a_router, close_all),
         cmocka_unit_test_teardown(names_what_it_cannot_open, close_all),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
