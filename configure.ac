@@ -48,5 +48,5 @@ AC_CHECK_LIB([fec], [init_rs_char], [FEC_LIBS=-lfec],
     [AC_MSG_WARN([make check needs libfec])], [-lm])
 AC_SUBST([FEC_LIBS])
 
-AC_CONFIG_FILES([Makefile lib/jpwl.pc])
+AC_CONFIG_FILES([Makefile lib/jpwl.pc lib/client/jpwl-client.pc])
 AC_OUTPUT

@@ -1,0 +1,18 @@
+jpwlinclude_HEADERS += lib/include/jpwl/client.h
+pkgconfig_DATA += lib/client/jpwl-client.pc
+
+# For the programs, which bring libbase.la themselves.
+noinst_LTLIBRARIES += libclient.la
+libclient_la_SOURCES = \
+	lib/client/clock.h \
+	lib/client/inbox.c lib/client/inbox.h \
+	lib/client/protocol.c lib/client/protocol.h \
+	lib/client/publisher.c \
+	lib/client/report.c \
+	lib/client/session.c lib/client/session.h \
+	lib/client/subscriber.c
+
+lib_LTLIBRARIES += libjpwl-client.la
+libjpwl_client_la_SOURCES =
+libjpwl_client_la_LIBADD = libclient.la libbase.la
+libjpwl_client_la_LDFLAGS = -version-info 0:0:0 -no-undefined -export-symbols-regex '^jpwl_'

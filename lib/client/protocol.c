@@ -1,0 +1,160 @@
+#include "client/protocol.h"
+
+#include <sys/socket.h>
+
+#include "base/reader.h"
+#include "base/util.h"
+
+#define FIELDS_SIZE_AT 2
+#define LONGEST_TEXT 1024
+#define SOCKET_BUFFER_SIZE (2 << 20)
+
+typedef struct {
+    unsigned tag;
+    span value;
+} field;
+
+static bool next_field(reader *in, field *next)
+{
+    if (!reader_left(in)) {
+        return false;
+    }
+    next->tag = reader_u16(in);
+    next->value = reader_span(in, reader_u16(in));
+    return !in->failed;
+}
+
+static bool is_integer(unsigned tag)
+{
+    bool is_text = tag == FIELD_TEXT || tag == FIELD_CHANNEL;
+    return (tag >= FIELD_VERSION && tag <= FIELD_STATE && !is_text) ||
+           (tag >= FIELD_FIRST_COUNT && tag <= FIELD_LAST_COUNT);
+}
+
+void message_free(message *self)
+{
+    buffer_free(&self->fields);
+    buffer_free(&self->payload);
+    *self = (message){0};
+}
+
+jpwl_status message_check(const message *self, jpwl_error *error)
+{
+    reader in = reader_of(buffer_span(&self->fields));
+    for (field next; next_field(&in, &next);) {
+        if (is_integer(next.tag) && next.value.size > sizeof(uint64_t)) {
+            return error_set(error, JPWL_ERR_PROTOCOL, "field %u is an integer of %zu bytes",
+                             next.tag, next.value.size);
+        }
+    }
+    if (in.failed) {
+        return error_set(error, JPWL_ERR_PROTOCOL, "a field overruns its message, of type %u",
+                         self->type);
+    }
+    return JPWL_OK;
+}
+
+span message_bytes(const message *self, unsigned tag)
+{
+    reader in = reader_of(buffer_span(&self->fields));
+    for (field next; next_field(&in, &next);) {
+        if (next.tag == tag) {
+            return next.value;
+        }
+    }
+    return (span){0};
+}
+
+uint64_t message_uint(const message *self, unsigned tag)
+{
+    reader in = reader_of(message_bytes(self, tag));
+    return reader_uint(&in, MIN(reader_left(&in), sizeof(uint64_t)));
+}
+
+void message_text(const message *self, unsigned tag, char *text, size_t capacity)
+{
+    span value = message_bytes(self, tag);
+    size_t length = MIN(value.size, capacity - 1);
+    if (length) {
+        memcpy(text, value.data, length);
+    }
+    text[length] = '\0';
+}
+
+jpwl_status message_status(const message *self)
+{
+    uint64_t status = message_uint(self, FIELD_STATUS);
+    return status <= UINT16_MAX ? (jpwl_status)status : JPWL_ERR_PROTOCOL;
+}
+
+buffer head_new(unsigned type, size_t payload_size)
+{
+    assert(payload_size <= UINT32_MAX);
+    buffer head = {0};
+    buffer_put_uint(&head, type, 2);
+    buffer_put_uint(&head, 0, 2);
+    buffer_put_uint(&head, payload_size, 4);
+    return head;
+}
+
+static void put_field(buffer *head, unsigned tag, span value)
+{
+    buffer_put_uint(head, tag, 2);
+    buffer_put_uint(head, value.size, 2);
+    buffer_put(head, value);
+    buffer_set_uint(head, FIELDS_SIZE_AT, head->size - MESSAGE_HEADER_SIZE, 2);
+}
+
+void head_put_uint(buffer *head, unsigned tag, uint64_t value)
+{
+    uint8_t bytes[sizeof(value)];
+    store_uint(bytes, value, sizeof(bytes));
+    put_field(head, tag, (span){bytes, sizeof(bytes)});
+}
+
+void head_put_text(buffer *head, unsigned tag, const char *text)
+{
+    put_field(head, tag, (span){(const uint8_t *)text, strnlen(text, LONGEST_TEXT)});
+}
+
+void message_parts_skip(message_parts *parts, size_t count)
+{
+    size_t of_head = MIN(count, parts->head.size);
+    parts->head = span_from(parts->head, of_head);
+    parts->payload = span_from(parts->payload, count - of_head);
+}
+
+ssize_t message_parts_write(message_parts *parts, int fd)
+{
+    struct iovec pieces[] = {
+        {(void *)parts->head.data, parts->head.size},
+        {(void *)parts->payload.data, parts->payload.size},
+    };
+    struct msghdr whole = {.msg_iov = pieces, .msg_iovlen = ARRAY_LENGTH(pieces)};
+    ssize_t count = sendmsg(fd, &whole, MSG_DONTWAIT | MSG_NOSIGNAL);
+    if (count > 0) {
+        message_parts_skip(parts, (size_t)count);
+    }
+    return count;
+}
+
+jpwl_status protocol_address(const char *path, struct sockaddr_un *address, jpwl_error *error)
+{
+    *address = (struct sockaddr_un){.sun_family = AF_UNIX};
+    size_t length = strlen(path);
+    if (length == 0 || length >= sizeof(address->sun_path)) {
+        return error_set(error, JPWL_ERR_ARGUMENT,
+                         "a socket's path must have 1 to %zu bytes, unlike \"%s\"",
+                         sizeof(address->sun_path) - 1, path);
+    }
+    memcpy(address->sun_path, path, length + 1);
+    return JPWL_OK;
+}
+
+void protocol_widen_socket(int fd)
+{
+    int size = SOCKET_BUFFER_SIZE;
+    if (setsockopt(fd, SOL_SOCKET, SO_SNDBUFFORCE, &size, sizeof(size)) != 0) {
+        setsockopt(fd, SOL_SOCKET, SO_SNDBUF, &size, sizeof(size));
+    }
+}

@@ -1,0 +1,245 @@
+#include "client/session.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <jpwl/client.h>
+#include <poll.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "client/clock.h"
+
+/* The JPWL form of the largest frame, under the heaviest protection, is smaller than this. */
+#define LARGEST_PAYLOAD (16 * (size_t)JPWL_MAX_FRAME_SIZE)
+#define CONNECT_RETRY (10 * MILLISECOND)
+
+nanoseconds session_deadline(int timeout_ms)
+{
+    return timeout_ms < 0 ? NEVER : clock_now() + (nanoseconds)timeout_ms * MILLISECOND;
+}
+
+static jpwl_status timed_out(jpwl_error *error)
+{
+    return error_set(error, JPWL_ERR_AGAIN, "timed out waiting for the daemon");
+}
+
+/* May return early: the caller tries again. */
+static jpwl_status wait_for(const session *self, short events, nanoseconds deadline,
+                            jpwl_error *error)
+{
+    nanoseconds now = clock_now();
+    if (now >= deadline) {
+        return timed_out(error);
+    }
+    struct timespec left = clock_timespec(deadline - now);
+    struct pollfd watched = {.fd = self->fd, .events = events};
+    if (ppoll(&watched, 1, deadline == NEVER ? NULL : &left, NULL) < 0 && errno != EINTR) {
+        return error_set(error, JPWL_ERR_SYSTEM, "cannot wait for the daemon: %s", strerror(errno));
+    }
+    return JPWL_OK;
+}
+
+static jpwl_status write_some(const session *self, message_parts *parts, jpwl_error *error)
+{
+    if (message_parts_write(parts, self->fd) >= 0 || errno == EAGAIN || errno == EINTR) {
+        return JPWL_OK;
+    }
+    if (errno == EPIPE || errno == ECONNRESET) {
+        return error_set(error, JPWL_ERR_CLOSED, "the daemon closed the connection");
+    }
+    return error_set(error, JPWL_ERR_SYSTEM, "cannot write to the daemon: %s", strerror(errno));
+}
+
+static jpwl_status write_all(const session *self, message_parts *parts, nanoseconds deadline,
+                             jpwl_error *error)
+{
+    TRY(write_some(self, parts, error));
+    while (message_parts_left(parts)) {
+        TRY(wait_for(self, POLLOUT, deadline, error));
+        TRY(write_some(self, parts, error));
+    }
+    return JPWL_OK;
+}
+
+static jpwl_status flush_unsent(session *self, nanoseconds deadline, jpwl_error *error)
+{
+    if (!self->unsent.size) {
+        return JPWL_OK;
+    }
+    message_parts parts = {.payload = span_from(buffer_span(&self->unsent), self->unsent_at)};
+    jpwl_status status = write_all(self, &parts, deadline, error);
+    self->unsent_at = self->unsent.size - message_parts_left(&parts);
+    if (status != JPWL_ERR_AGAIN) {
+        buffer_free(&self->unsent);
+        self->unsent_at = 0;
+    }
+    return status;
+}
+
+static jpwl_status keep_unsent(session *self, const message_parts *parts, jpwl_error *error)
+{
+    buffer_reserve(&self->unsent, message_parts_left(parts));
+    buffer_put(&self->unsent, parts->head);
+    buffer_put(&self->unsent, parts->payload);
+    if (self->unsent.failed) {
+        /* Nothing else may follow half a message. */
+        shutdown(self->fd, SHUT_WR);
+        return error_set(error, JPWL_ERR_CLOSED, "out of memory in the middle of a frame");
+    }
+    return JPWL_OK;
+}
+
+static jpwl_status send_parts(session *self, span head, span payload, nanoseconds deadline,
+                              jpwl_error *error)
+{
+    TRY(flush_unsent(self, deadline, error));
+    message_parts parts = {head, payload};
+    jpwl_error cause;
+    jpwl_status status = write_all(self, &parts, deadline, &cause);
+    if (status == JPWL_ERR_AGAIN && parts.head.size < head.size) {
+        return keep_unsent(self, &parts, error);
+    }
+    return status == JPWL_OK ? JPWL_OK : error_set(error, status, "%s", cause.message);
+}
+
+jpwl_status session_send(session *self, buffer head, span payload, nanoseconds deadline,
+                         jpwl_error *error)
+{
+    if (head.failed) {
+        buffer_free(&head);
+        return error_memory(error);
+    }
+    jpwl_status status = send_parts(self, buffer_span(&head), payload, deadline, error);
+    buffer_free(&head);
+    return status;
+}
+
+short session_events(const session *self)
+{
+    return self->unsent.size ? POLLIN | POLLOUT : POLLIN;
+}
+
+static jpwl_status next_message(session *self, nanoseconds deadline, message *next,
+                                jpwl_error *error)
+{
+    for (;;) {
+        /* If writing fails the daemon has gone, and reading will say so. */
+        flush_unsent(self, 0, NULL);
+        jpwl_error cause;
+        jpwl_status status = inbox_read(&self->incoming, self->fd, next, &cause);
+        if (status == JPWL_ERR_CLOSED) {
+            return error_set(error, status, "the daemon closed the connection");
+        }
+        if (status != JPWL_ERR_AGAIN) {
+            return status == JPWL_OK ? JPWL_OK : error_set(error, status, "%s", cause.message);
+        }
+        TRY(wait_for(self, session_events(self), deadline, error));
+    }
+}
+
+/* Fails if the message is an ERROR, or could not be kept. */
+static jpwl_status check_outcome(const message *next, jpwl_error *error)
+{
+    if (next->type == MESSAGE_ERROR) {
+        jpwl_error told = {.status = message_status(next)};
+        message_text(next, FIELD_TEXT, told.message, sizeof(told.message));
+        jpwl_status status = told.status == JPWL_OK ? JPWL_ERR_PROTOCOL : told.status;
+        return error_set(error, status, "%s", told.message);
+    }
+    if (next->payload.size != next->payload_size) {
+        return error_set(error, JPWL_ERR_PROTOCOL, "the daemon sent a payload of %zu bytes",
+                         next->payload_size);
+    }
+    return JPWL_OK;
+}
+
+jpwl_status session_receive(session *self, message_type wanted, nanoseconds deadline,
+                            message *received, jpwl_error *error)
+{
+    for (;;) {
+        TRY(next_message(self, deadline, received, error));
+        jpwl_status status = check_outcome(received, error);
+        if (status == JPWL_OK && received->type == wanted) {
+            return JPWL_OK;
+        }
+        message_free(received);
+        TRY(status);
+    }
+}
+
+static jpwl_status connect_to(session *self, const char *path, nanoseconds deadline,
+                              jpwl_error *error)
+{
+    struct sockaddr_un address;
+    TRY(protocol_address(path, &address, error));
+    self->fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (self->fd < 0) {
+        return error_set(error, JPWL_ERR_SYSTEM, "cannot make a socket: %s", strerror(errno));
+    }
+    protocol_widen_socket(self->fd);
+    while (connect(self->fd, (const struct sockaddr *)&address, sizeof(address)) != 0) {
+        if (errno != EAGAIN) {
+            bool absent = errno == ENOENT || errno == ECONNREFUSED;
+            return error_set(error, JPWL_ERR_SYSTEM, "cannot connect to %s: %s%s", path,
+                             strerror(errno), absent ? "; is jpwld running?" : "");
+        }
+        /* The daemon's backlog is full, which a Unix socket cannot be polled for. */
+        if (clock_now() >= deadline) {
+            return timed_out(error);
+        }
+        struct timespec pause = clock_timespec(CONNECT_RETRY);
+        nanosleep(&pause, NULL);
+    }
+    return JPWL_OK;
+}
+
+/* A daemon that turns us away may close before we have written. Its reason is still to be read. */
+static jpwl_status unless_closed(jpwl_status status)
+{
+    return status == JPWL_ERR_CLOSED ? JPWL_OK : status;
+}
+
+static jpwl_status handshake(session *self, const session_request *request, message *answer,
+                             jpwl_error *error)
+{
+    nanoseconds deadline = session_deadline(request->timeout_ms);
+    if (request->head.failed) {
+        return error_memory(error);
+    }
+    const char *path = request->socket_path ? request->socket_path : JPWL_DEFAULT_SOCKET;
+    TRY(connect_to(self, path, deadline, error));
+
+    buffer hello = head_new(MESSAGE_HELLO, 0);
+    head_put_uint(&hello, FIELD_VERSION, PROTOCOL_VERSION);
+    TRY(unless_closed(session_send(self, hello, buffer_span(&request->head), deadline, error)));
+
+    TRY(session_receive(self, MESSAGE_HELLO, deadline, answer, error));
+    uint64_t version = message_uint(answer, FIELD_VERSION);
+    message_free(answer);
+    if (version != PROTOCOL_VERSION) {
+        return error_set(error, JPWL_ERR_PROTOCOL,
+                         "the daemon speaks version %" PRIu64 " of the protocol, not %d", version,
+                         PROTOCOL_VERSION);
+    }
+    return session_receive(self, request->answer, deadline, answer, error);
+}
+
+jpwl_status session_open(session *self, session_request request, message *answer, jpwl_error *error)
+{
+    *self = (session){.fd = -1, .incoming.payload_limit = LARGEST_PAYLOAD};
+    jpwl_status status = handshake(self, &request, answer, error);
+    buffer_free(&request.head);
+    if (status != JPWL_OK) {
+        session_close(self);
+    }
+    return status;
+}
+
+void session_close(session *self)
+{
+    if (self->fd >= 0) {
+        close(self->fd);
+    }
+    inbox_free(&self->incoming);
+    buffer_free(&self->unsent);
+}

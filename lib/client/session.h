@@ -1,0 +1,43 @@
+/* A client's connection to the daemon: what publishing, subscribing and status have in common. */
+#ifndef CLIENT_SESSION_H
+#define CLIENT_SESSION_H
+
+#include "client/inbox.h"
+
+typedef struct {
+    int fd;
+    inbox incoming;
+    buffer unsent; /* the end of a message whose time ran out halfway */
+    size_t unsent_at;
+} session;
+
+/* The instant at which a public call's timeout runs out. */
+nanoseconds session_deadline(int timeout_ms);
+
+/* How a connection starts: what it asks for after the greeting, and what it expects back. */
+typedef struct {
+    const char *socket_path;
+    buffer head; /* session_open() frees it */
+    message_type answer;
+    int timeout_ms;
+} session_request;
+
+/* On success the caller owns `*answer`. After a failure there is nothing to close. */
+jpwl_status session_open(session *self, session_request request, message *answer,
+                         jpwl_error *error);
+
+void session_close(session *self);
+
+/* Sends a whole message or, with JPWL_ERR_AGAIN, none of it. Frees `head`. */
+jpwl_status session_send(session *self, buffer head, span payload, nanoseconds deadline,
+                         jpwl_error *error);
+
+/* Waits for a message of one type, passing on `unsent` meanwhile. Others are skipped, except that
+ * an ERROR becomes this call's failure. On success the caller owns `*received`. */
+jpwl_status session_receive(session *self, message_type wanted, nanoseconds deadline,
+                            message *received, jpwl_error *error);
+
+/* The poll() events that would let session_receive() make progress. */
+short session_events(const session *self);
+
+#endif

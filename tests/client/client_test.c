@@ -1,0 +1,203 @@
+/* The public calls, against a daemon whose part the test plays. */
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include <cmocka.h>
+
+#include <jpwl/client.h>
+#include <poll.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "client/inbox.h"
+
+#define HELLO "JP\0\5\0\0\0\0\0\1\0\1\1"
+#define READY "\0\2\0\0\0\0\0\0"
+
+typedef struct {
+    char path[32];
+    int listener;
+    int peer;
+    span script; /* what it says to whoever connects */
+    pthread_t greeter;
+} mock;
+
+static void *greet(void *context)
+{
+    mock *self = context;
+    self->peer = accept(self->listener, NULL, NULL);
+    send(self->peer, self->script.data, self->script.size, MSG_NOSIGNAL);
+    return NULL;
+}
+
+static void mock_start(mock *self, span script)
+{
+    *self = (mock){.listener = socket(AF_UNIX, SOCK_STREAM, 0), .script = script};
+    snprintf(self->path, sizeof(self->path), "client-test-%ld.sock", (long)getpid());
+    struct sockaddr_un address;
+    assert_int_equal(protocol_address(self->path, &address, NULL), JPWL_OK);
+    assert_int_equal(bind(self->listener, (struct sockaddr *)&address, sizeof(address)), 0);
+    assert_int_equal(listen(self->listener, 1), 0);
+    assert_int_equal(pthread_create(&self->greeter, NULL, greet, self), 0);
+}
+
+/* Returns the daemon's end of the connection. */
+static int mock_finish(mock *self)
+{
+    pthread_join(self->greeter, NULL);
+    close(self->listener);
+    unlink(self->path);
+    return self->peer;
+}
+
+static jpwl_publisher *open_publisher(span script, int *peer)
+{
+    mock daemon;
+    mock_start(&daemon, script);
+    jpwl_publisher *publisher;
+    assert_int_equal(jpwl_publisher_open(daemon.path, "tv", JPWL_FOREVER, &publisher, NULL),
+                     JPWL_OK);
+    *peer = mock_finish(&daemon);
+    return publisher;
+}
+
+static void opening_says_what_went_wrong(void **state)
+{
+    (void)state;
+    const struct {
+        span script;
+        int timeout_ms;
+        jpwl_status status;
+        const char *cause;
+    } cases[] = {
+        {SPAN_OF(""), 1, JPWL_ERR_AGAIN, "timed out"},
+        {SPAN_OF("220 mail ready\r\n"), JPWL_FOREVER, JPWL_ERR_PROTOCOL, "not the jpwld client"},
+        {SPAN_OF("JP\0\5\0\0\0\0\0\1\0\1\11"), JPWL_FOREVER, JPWL_ERR_PROTOCOL, "version 9"},
+        {SPAN_OF("\0\1\0\15\0\0\0\0\0\2\0\1\5\0\3\0\4full"), JPWL_FOREVER, JPWL_ERR_LIMIT, "full"},
+        {SPAN_OF(HELLO "\0\1\0\13\0\0\0\0\0\2\0\1\12\0\3\0\2no"), JPWL_FOREVER, JPWL_ERR_CHANNEL,
+         "no"},
+    };
+    for (size_t i = 0; i < sizeof(cases) / sizeof(cases[0]); i++) {
+        mock daemon;
+        mock_start(&daemon, cases[i].script);
+        jpwl_publisher *publisher;
+        jpwl_error error;
+        jpwl_status status =
+            jpwl_publisher_open(daemon.path, "tv", cases[i].timeout_ms, &publisher, &error);
+        close(mock_finish(&daemon));
+        assert_int_equal(status, cases[i].status);
+        assert_non_null(strstr(error.message, cases[i].cause));
+        assert_null(publisher);
+    }
+}
+
+static void a_frame_is_taken_whole_or_not_at_all(void **state)
+{
+    (void)state;
+    int peer;
+    jpwl_publisher *publisher = open_publisher(SPAN_OF(HELLO READY), &peer);
+    const size_t size = 24 << 20;
+    buffer frame = {0};
+    memset(buffer_extend(&frame, size), 'x', size);
+    jpwl_publisher_set_interval(publisher, 40000000);
+    assert_int_equal(jpwl_publisher_send(publisher, frame.data, size, 0, NULL), JPWL_OK);
+    buffer_free(&frame);
+    assert_int_equal(jpwl_publisher_events(publisher), POLLIN | POLLOUT);
+    assert_int_equal(jpwl_publisher_send(publisher, "y", 1, 0, NULL), JPWL_ERR_AGAIN);
+    assert_int_equal(jpwl_publisher_pending(publisher), 1);
+
+    inbox in = {.payload_limit = size};
+    message got = {0};
+    while (got.type != MESSAGE_FRAME) {
+        jpwl_receipt *receipt;
+        assert_int_equal(jpwl_publisher_collect(publisher, 0, &receipt, NULL), JPWL_ERR_AGAIN);
+        message_free(&got);
+        inbox_read(&in, peer, &got, NULL);
+    }
+    assert_int_equal(got.payload.size, size);
+    got.payload.data[size] = '\0';
+    assert_int_equal(strspn((const char *)got.payload.data, "x"), size);
+    assert_int_equal(message_uint(&got, FIELD_INTERVAL), 40000000);
+    message_free(&got);
+    assert_int_equal(inbox_read(&in, peer, &got, NULL), JPWL_ERR_AGAIN);
+    assert_int_equal(jpwl_publisher_events(publisher), POLLIN);
+    jpwl_publisher_close(publisher);
+    close(peer);
+}
+
+static void a_message_is_pending_until_its_last_receipt(void **state)
+{
+    (void)state;
+    int peer;
+    jpwl_publisher *publisher =
+        open_publisher(SPAN_OF(HELLO READY "\0\5\0\12\0\0\0\0\0\12\0\1\7\0\11\0\1\1"
+                                           "\0\5\0\14\0\0\0\0\0\2\0\1\3\0\3\0\3bad"),
+                       &peer);
+    jpwl_receipt *receipt;
+    assert_int_equal(jpwl_publisher_collect(publisher, JPWL_FOREVER, &receipt, NULL),
+                     JPWL_ERR_ARGUMENT);
+    assert_int_equal(jpwl_publisher_send(publisher, "x", 1, JPWL_FOREVER, NULL), JPWL_OK);
+    assert_int_equal(jpwl_publisher_collect(publisher, JPWL_FOREVER, &receipt, NULL), JPWL_OK);
+    assert_true(jpwl_receipt_status(receipt) == JPWL_OK && jpwl_receipt_number(receipt) == 7);
+    assert_int_equal(jpwl_publisher_pending(publisher), 1);
+    jpwl_receipt_free(receipt);
+    assert_int_equal(jpwl_publisher_collect(publisher, JPWL_FOREVER, &receipt, NULL), JPWL_OK);
+    assert_int_equal(jpwl_receipt_status(receipt), JPWL_ERR_FORMAT);
+    assert_string_equal(jpwl_receipt_message(receipt), "bad");
+    assert_int_equal(jpwl_publisher_pending(publisher), 0);
+    jpwl_receipt_free(receipt);
+
+    /* SIGPIPE would end the test. */
+    close(peer);
+    assert_int_equal(jpwl_publisher_send(publisher, "x", 1, JPWL_FOREVER, NULL), JPWL_ERR_CLOSED);
+    jpwl_publisher_close(publisher);
+}
+
+static void a_subscriber_skips_what_a_later_daemon_adds(void **state)
+{
+    (void)state;
+    mock daemon;
+    mock_start(&daemon, SPAN_OF(HELLO READY "\0\x63\0\0\0\0\0\3new"
+                                            "\0\7\0\24\0\0\0\3"
+                                            "\x7F\0\0\1?\0\12\0\1\11\0\13\0\1\2\1\6\0\1\4pic"));
+    jpwl_subscriber *subscriber;
+    assert_int_equal(
+        jpwl_subscriber_open(daemon.path, "tv", JPWL_FORM_PLAIN, JPWL_FOREVER, &subscriber, NULL),
+        JPWL_OK);
+    int peer = mock_finish(&daemon);
+    struct pollfd watched = {.fd = jpwl_subscriber_fd(subscriber), .events = POLLIN};
+    assert_int_equal(poll(&watched, 1, 0), 1);
+
+    jpwl_delivery *delivery;
+    jpwl_delivery *none;
+    assert_int_equal(jpwl_subscriber_receive(subscriber, 0, &delivery, NULL), JPWL_OK);
+    assert_int_equal(jpwl_subscriber_receive(subscriber, 1, &none, NULL), JPWL_ERR_AGAIN);
+    close(peer);
+    assert_int_equal(jpwl_subscriber_receive(subscriber, JPWL_FOREVER, &none, NULL),
+                     JPWL_ERR_CLOSED);
+    jpwl_subscriber_close(subscriber);
+
+    assert_int_equal(jpwl_delivery_number(delivery), 9);
+    assert_int_equal(jpwl_delivery_state(delivery), JPWL_FRAME_DEGRADED);
+    assert_int_equal(jpwl_delivery_count(delivery, JPWL_COUNT_PACKETS_EMPTIED), 4);
+    assert_int_equal(jpwl_delivery_count(delivery, JPWL_COUNT_DATAGRAMS), 0);
+    assert_int_equal(jpwl_delivery_size(delivery), 3);
+    assert_memory_equal(jpwl_delivery_data(delivery), "pic", 3);
+    jpwl_delivery_free(delivery);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(opening_says_what_went_wrong),
+        cmocka_unit_test(a_frame_is_taken_whole_or_not_at_all),
+        cmocka_unit_test(a_message_is_pending_until_its_last_receipt),
+        cmocka_unit_test(a_subscriber_skips_what_a_later_daemon_adds),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
