@@ -24,11 +24,14 @@ jpwlinclude_HEADERS =
 include lib/Makefile.inc
 include lib/client/Makefile.inc
 include lib/text/Makefile.inc
+include daemon/config/Makefile.inc
 include daemon/transport/Makefile.inc
+include conf/Makefile.inc
 include scripts/Makefile.inc
 include systemd/Makefile.inc
 include tests/Makefile.inc
 include tests/client/Makefile.inc
+include tests/daemon/Makefile.inc
 include tests/system/Makefile.inc
 include tests/text/Makefile.inc
 include tests/tools/Makefile.inc

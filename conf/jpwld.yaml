@@ -1,0 +1,58 @@
+# jpwld's configuration. After a change, run: jpwld --config THIS-FILE --check
+
+# Where jpwl and other clients find the daemon.
+socket: /run/jpwld/jpwld.sock
+
+# A profile says what a link is like and what may be spent on it. Every key is optional. The
+# receiving end goes by latency; the protection is the sending end's choice alone.
+profiles:
+  # Switched Ethernet, which drops a few datagrams in a row when a queue overflows.
+  lan:
+    overhead: 10%       # the most that is sent on top of the frames themselves
+    loss: 0.5%          # up to this loss, 99.9% of frames arrive whole
+    worst-loss: 10%     # up to this, the picture softens instead of vanishing
+    burst: 2            # datagrams lost in a row, on average
+    latency: 20ms       # how long the receiver waits for stragglers
+
+  # Losses come in runs, and retries below IP make datagrams late.
+  wifi:
+    overhead: 40%
+    loss: 5%
+    worst-loss: 50%
+    burst: 4
+    latency: 150ms
+    rate: 100Mbit       # keep this below what the radio really carries
+
+  # A satellite or microwave hop with no return path, often inside a tunnel.
+  one-way:
+    overhead: 50%
+    loss: 10%
+    worst-loss: 60%
+    burst: 4
+    mtu: 1400
+    latency: 300ms
+    rate: 50Mbit
+
+  # A slow modem for stills, which passes damaged datagrams on.
+  radio-modem:
+    overhead: 60%
+    loss: 5%
+    worst-loss: 50%
+    ber: 1e-4           # bit errors in the datagrams that do arrive
+    mtu: 576
+    latency: 3s
+    rate: 96kbit
+    sensitivity: measured  # there is time to decode each picture first
+
+# A channel either sends or listens. These two talk to each other, so that a new installation can
+# be tried on one machine; put your own addresses in their place.
+channels:
+  camera:
+    send: 127.0.0.1:5004    # IPv6 needs quotes: "[2001:db8::7]:5004"
+    profile: lan
+
+  monitor:
+    listen: 127.0.0.1:5004  # 0.0.0.0:5004 for every interface
+    profile: lan
+    # transport: xdp        # in place of udp; it needs the interface
+    # interface: eth0

@@ -1,0 +1,23 @@
+/* The keys of a profile, set one at a time from a file or a command line. */
+#ifndef CONFIG_PROFILE_KEYS_H
+#define CONFIG_PROFILE_KEYS_H
+
+#include <stdbool.h>
+
+#include "uep/profile.h"
+
+/* Start with (profile_draft){.profile = profile_default()}, or with a profile to be amended. */
+typedef struct {
+    link_profile profile;
+    bool wrote_loss;
+    bool wrote_worst_loss;
+} profile_draft;
+
+/* A failure's message starts with the key: `overhead: "30" needs a unit; write 30%`. */
+jpwl_status profile_draft_set(profile_draft *draft, const char *key, const char *text,
+                              jpwl_error *error);
+
+/* Settles the keys that depend on each other. Only then is `draft->profile` fit for use. */
+jpwl_status profile_draft_finish(profile_draft *draft, jpwl_error *error);
+
+#endif

@@ -1,0 +1,42 @@
+/* The kinds of value that a key can have, and the table row that describes a key. */
+#ifndef CONFIG_VALUES_H
+#define CONFIG_VALUES_H
+
+#include <stddef.h>
+
+#include "base/error.h"
+
+typedef struct config_key config_key;
+
+/* Stores `text`, which is trimmed, in `field`. A failure's message reads on from the quoted value:
+ * "needs a unit; write 30%". */
+typedef jpwl_status value_parser(const config_key *key, const char *text, void *field,
+                                 jpwl_error *error);
+
+/* A table ends with a zeroed row. */
+struct config_key {
+    const char *name;
+    value_parser *parse; /* NULL for a section, which holds further keys */
+    size_t offset;       /* of the field in the structure that the table fills in */
+    double min;          /* in the field's own unit */
+    double max;          /* for text, the size of the field */
+    const char *words;   /* the choices in the order of their enum, as in "udp, xdp" */
+};
+
+value_parser value_percent;     /* double, as a fraction */
+value_parser value_real;        /* double */
+value_parser value_whole;       /* unsigned */
+value_parser value_duration;    /* nanoseconds */
+value_parser value_rate;        /* uint64_t bits a second; 0 for "none" */
+value_parser value_choice;      /* an enum */
+value_parser value_text;        /* char[max] */
+value_parser value_unsupported; /* a key that is reserved */
+
+/* Finds the row for `name`. A failure suggests the nearest spelling. */
+jpwl_status key_find(const config_key *table, const char *name, const config_key **found,
+                     jpwl_error *error);
+
+/* Sets the key's field in `target`. A failure quotes the value and gives the reason. */
+jpwl_status key_set(const config_key *key, const char *text, void *target, jpwl_error *error);
+
+#endif
