@@ -10,7 +10,8 @@ void error_describe(jpwl_error *error, jpwl_status status, const char *format, .
 
 /* The same, with `status` as its value: `return error_set(...)`. A macro, so that static analysis
  * sees which status is returned; `status` is evaluated twice. */
-#define error_set(error, status, ...) (error_describe(error, status, __VA_ARGS__), (status))
+#define error_set(error, status, ...)                                                              \
+    (error_describe(error, status, __VA_ARGS__), (jpwl_status)(status))
 
 #define error_memory(error) error_set(error, JPWL_ERR_MEMORY, "out of memory")
 

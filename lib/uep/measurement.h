@@ -17,7 +17,7 @@ typedef struct {
 } calibration;
 
 typedef struct {
-    float *gains; /* for each packet: see uep/sensitivity.h */
+    float *gains; /* for each packet: see uep/weights.h */
     size_t count;
     calibration calibration;
 } measurement;

@@ -56,7 +56,7 @@ void receiver_free(receiver *self);
 
 /* Copies what it needs of one UDP payload. A failure names why the datagram was rejected, and
  * harms nothing else. */
-jpwl_status receiver_accept(receiver *self, span datagram, nanoseconds now, jpwl_error *error);
+jpwl_status receiver_accept(receiver *self, span bytes, nanoseconds now, jpwl_error *error);
 
 /* The next frame that is ready to be decoded, or NULL. Several jobs may be out at once. */
 decode_job *receiver_take_job(receiver *self, nanoseconds now);

@@ -1,0 +1,27 @@
+/* GF(256) modulo x^8 + x^4 + x^3 + x^2 + 1, with a = 2 as its generator. */
+#ifndef FEC_GF_H
+#define FEC_GF_H
+
+#include <stdint.h>
+
+#define GF_ORDER 255 /* of the multiplicative group */
+
+typedef struct {
+    uint8_t exp[3 * GF_ORDER]; /* a^i; long enough to add three logarithms without reducing */
+    uint8_t log[256];
+    uint8_t product[256][256];
+    /* log(a^i + a^j), and 0 where i = j so that a sum over j skips that term. */
+    uint8_t log_sum[GF_ORDER][256];
+    /* log((a^j)^i) */
+    uint8_t log_power[GF_ORDER][256];
+} gf_tables;
+
+/* Built on first use, from any thread. */
+const gf_tables *gf_get(void);
+
+static inline uint8_t gf_divide(const gf_tables *gf, uint8_t dividend, uint8_t divisor)
+{
+    return dividend ? gf->exp[gf->log[dividend] + GF_ORDER - gf->log[divisor]] : 0;
+}
+
+#endif

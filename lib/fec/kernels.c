@@ -1,0 +1,76 @@
+#include "fec/kernels.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "fec/gf.h"
+#include "fec/kernels_levels.h"
+
+#define MAX_LEVELS 4
+
+static kernel_set levels[MAX_LEVELS];
+static unsigned level_count;
+static const kernel_set *chosen;
+
+void kernels_list_inputs(const gf_product *job, live_inputs *live)
+{
+    unsigned count = 0;
+    for (unsigned i = 0; i < job->inputs; i++) {
+        live->row[count] = job->in[i];
+        live->index[count] = (uint8_t)i;
+        count += job->in[i] != NULL;
+    }
+    live->count = count;
+}
+
+void plain_multiply(const gf_product *job)
+{
+    const gf_tables *gf = gf_get();
+    for (unsigned r = 0; r < job->outputs; r++) {
+        memset(job->out[r], 0, job->width);
+        for (unsigned i = 0; i < job->inputs; i++) {
+            const uint8_t *times = gf->product[gf->exp[job->logs[r][i]]];
+            for (size_t c = 0; job->in[i] && c < job->width; c++) {
+                job->out[r][c] ^= times[job->in[i][c]];
+            }
+        }
+    }
+}
+
+void plain_transpose(const transposition *job)
+{
+    for (size_t r = 0; r < job->rows; r++) {
+        for (size_t c = 0; c < job->columns; c++) {
+            job->to[c * job->to_stride + r] = job->from[r * job->from_stride + c];
+        }
+    }
+}
+
+static void find_levels(void)
+{
+    levels[level_count++] = (kernel_set){"c", plain_multiply, plain_transpose};
+    isal_prepare();
+    levels[level_count++] = (kernel_set){"isal", isal_multiply, vector_transpose};
+
+    chosen = &levels[level_count - 1];
+    const char *forced = secure_getenv("JPWL_KERNELS");
+    for (unsigned i = 0; forced && i < level_count; i++) {
+        if (strcmp(forced, levels[i].name) == 0) {
+            chosen = &levels[i];
+        }
+    }
+}
+
+const kernel_set *kernels_get(void)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, find_levels);
+    return chosen;
+}
+
+const kernel_set *kernels_level(unsigned level)
+{
+    kernels_get();
+    return level < level_count ? &levels[level] : NULL;
+}

@@ -1,0 +1,68 @@
+/* JPWL's Reed-Solomon codes, on many codewords at once.
+ *
+ * The generator's roots are a^0 to a^(n-k-1). Symbol i of a codeword is the coefficient of x^i: the
+ * n - k parity bytes come first, then the k data bytes in order. A block holds symbol i of all its
+ * codewords in row i, so every column is one codeword and coding is a matrix product. */
+#ifndef FEC_RS_H
+#define FEC_RS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define RS_MAX_N 255
+
+typedef struct {
+    uint8_t n;
+    uint8_t k;
+} rs_code;
+
+static inline unsigned rs_parity(rs_code code)
+{
+    return (unsigned)(code.n - code.k);
+}
+
+static inline bool rs_same(rs_code a, rs_code b)
+{
+    return a.n == b.n && a.k == b.k;
+}
+
+/* The code of a last codeword that has only `size` data bytes; it keeps all its parity. */
+static inline rs_code rs_shorten(rs_code code, size_t size)
+{
+    return (rs_code){(uint8_t)(rs_parity(code) + size), (uint8_t)size};
+}
+
+typedef struct {
+    uint8_t *first;
+    size_t stride;
+    size_t width;
+} rs_rows;
+
+typedef enum {
+    ROW_MISSING, /* never read */
+    ROW_NOISY,   /* any of its bytes may be wrong */
+    ROW_CLEAN,
+} row_state;
+
+/* What became of one codeword. */
+typedef enum {
+    RS_UNCHANGED, /* no wrong byte was found, for certain */
+    RS_CORRECTED, /* with so much parity to spare that a miscorrection is out of the question */
+    RS_DOUBTFUL,  /* corrected near the code's capacity: worse damage can look the same */
+    RS_FAILED,
+} rs_verdict;
+
+/* Fills in the parity rows. */
+void rs_encode_rows(rs_code code, rs_rows rows);
+
+/* Restores the data rows that are not clean from those that are; `states` has n row_states.
+ * Returns false, with `rows` untouched, if fewer than k are clean. */
+bool rs_restore_rows(rs_code code, rs_rows rows, const uint8_t *states);
+
+/* Corrects the noisy rows and restores the missing data rows, where 2 x errors + missing <= n - k.
+ * Gives an rs_verdict for each column, and returns the number of wrong bytes that it corrected.
+ * A failed column keeps its noisy bytes as they were. */
+size_t rs_correct_rows(rs_code code, rs_rows rows, const uint8_t *states, uint8_t *verdicts);
+
+#endif

@@ -1,0 +1,91 @@
+/* The outline of a codestream: its image, its main header and its tile-parts (T.800 A.3 to A.5). */
+#ifndef J2K_CODESTREAM_H
+#define J2K_CODESTREAM_H
+
+#include "base/error.h"
+#include "j2k/markers.h"
+
+#define MAX_COMPONENTS 16384u
+#define MAX_TILES 65535u
+#define MAX_TILE_PARTS (1u << 18)
+#define MAX_STREAM_SIZE (UINT32_C(1) << 29) /* with protection; offsets fit 32 bits with room */
+
+#define NO_ORDINAL UINT32_MAX
+
+/* The second corner is outside. */
+typedef struct {
+    uint32_t x0, y0, x1, y1;
+} rectangle;
+
+typedef struct {
+    uint8_t depth;
+    bool is_signed;
+    uint8_t dx, dy;
+} component_size;
+
+typedef struct {
+    uint16_t capabilities; /* Rsiz */
+    rectangle area;
+    uint32_t tile_x0, tile_y0, tile_width, tile_height;
+    uint32_t tiles_across, tiles_down;
+    uint16_t component_count;
+    span components; /* as SIZ has them: see image_component() */
+} image_size;
+
+typedef struct {
+    uint32_t start; /* of SOT */
+    uint32_t body;  /* just after SOD */
+    uint32_t end;
+    uint32_t ordinal; /* how many tile-parts the encoder wrote before it, or NO_ORDINAL */
+    uint16_t tile;
+    uint8_t part;
+    uint8_t parts;   /* TNsot; 0 for unknown */
+    bool open_ended; /* Psot is 0 */
+    bool absent;     /* it stands in for one that was lost, and has no bytes */
+} tile_part;
+
+typedef struct {
+    span bytes;
+    image_size image;
+    uint32_t siz_end;
+    uint32_t main_end;
+    LIST_OF(tile_part) parts;
+    uint32_t end;   /* just after EOC, or after the last byte that is of use */
+    bool cut_short; /* the bytes end inside a tile-part */
+    bool has_eoc;
+} codestream;
+
+/* Reads the whole outline. A stream that ends early is no error: see `cut_short` and `has_eoc`.
+ * `stream` refers to `bytes`, and must be freed whether this succeeds or not. */
+jpwl_status codestream_parse(span bytes, codestream *stream, jpwl_error *error);
+
+/* The same in steps, for a damaged stream whose tile-parts are found by other means. */
+jpwl_status codestream_open(span bytes, codestream *stream, jpwl_error *error);
+jpwl_status codestream_add_part(codestream *stream, size_t start, uint32_t ordinal,
+                                jpwl_error *error);
+
+/* Gives every tile all its tile-parts, in order, by adding absent ones at the end. A tile-part
+ * that follows a lost one of its tile is dropped, as its packets cannot be numbered. */
+jpwl_status codestream_fill_gaps(codestream *stream, bool *had_gaps, jpwl_error *error);
+
+void codestream_free(codestream *stream);
+
+/* Readers of the segments after SIZ, and of those between SOT and SOD. */
+reader codestream_main_header(const codestream *stream);
+reader codestream_part_header(const codestream *stream, const tile_part *part);
+
+/* Where the packets of an open-ended tile-part stop: at EOC, or at the end of `bytes` less any
+ * marker that is cut in two. Returns whether it found EOC. */
+bool codestream_find_eoc(span bytes, size_t *at);
+
+component_size image_component(const image_size *image, unsigned component);
+
+static inline uint32_t image_tiles(const image_size *image)
+{
+    return image->tiles_across * image->tiles_down;
+}
+
+/* Of all components together. */
+double image_samples(const image_size *image);
+
+#endif

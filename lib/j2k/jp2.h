@@ -1,0 +1,34 @@
+/* The boxes of a JP2 file around its codestream (T.800 Annex I). */
+#ifndef J2K_JP2_H
+#define J2K_JP2_H
+
+#include "base/buffer.h"
+#include "base/error.h"
+
+#define JP2_SIGNATURE SPAN_OF("\0\0\0\x0CjP  \r\n\x87\n")
+#define BOX_CODESTREAM UINT32_C(0x6A703263) /* "jp2c" */
+
+typedef struct {
+    uint32_t type;
+    size_t header_size;
+    uint64_t size; /* header included; 0 if it runs to the end of the file */
+} box;
+
+/* Returns JPWL_ERR_AGAIN if `bytes` end inside the box's header, and JPWL_ERR_FORMAT if they do
+ * not begin with one. */
+jpwl_status box_read(span bytes, box *found);
+
+/* Both are empty for a raw codestream. */
+typedef struct {
+    span before; /* up to the end of the codestream box's header */
+    span after;
+    size_t inner_size; /* of the codestream that the box's length is right for */
+} wrapper;
+
+/* Finds the contents of the first codestream box; anything but a JP2 file is all contents. */
+jpwl_status jp2_unwrap(span frame, wrapper *boxes, span *inner, jpwl_error *error);
+
+/* Puts the boxes around the codestream in `frame`, with the codestream box's length made true. */
+jpwl_status jp2_wrap(const wrapper *boxes, buffer *frame, jpwl_error *error);
+
+#endif

@@ -1,0 +1,75 @@
+/* Finds every packet of a codestream by reading the packet headers; it needs neither PLT nor SOP.
+ *
+ * In a damaged stream an unreadable header hides where its packet ends. The walk then goes on from
+ * the next anchor or SOP, and whatever lies between counts as lost. */
+#ifndef J2K_PACKET_INDEX_H
+#define J2K_PACKET_INDEX_H
+
+#include "j2k/harm.h"
+#include "j2k/packet_header.h"
+
+enum {
+    PACKET_MAY_HAVE_SOP = 1,
+    PACKET_HAS_EPH = 2,
+    PACKET_PACKED = 4, /* its header is in PPM or PPT */
+};
+
+typedef struct {
+    uint32_t start; /* in the stream, SOP included; `start` = `end` if it was not found */
+    uint32_t end;
+    uint32_t packed_start; /* in the index's `packed`, EPH included */
+    uint32_t packed_end;
+    uint32_t precinct; /* numbered through the frame, tile by tile */
+    float gain;        /* see uep/weights.h */
+    uint32_t sequence; /* its number in its tile */
+    uint16_t tile;
+    uint16_t layer;
+    uint16_t component;
+    uint8_t resolution;
+    uint8_t flags;
+    uint8_t harm;
+} packet;
+
+typedef struct {
+    LIST_OF(packet) packets; /* in stream order */
+    uint32_t *part_first;    /* the first packet of each tile-part, then the count */
+    uint32_t precinct_count;
+    buffer packed;
+} packet_index;
+
+/* A known boundary: `packets` of a tile-part's packets lie before `offset`. */
+typedef struct {
+    uint32_t offset;
+    uint32_t packets;
+} anchor;
+
+typedef LIST_OF(anchor) anchor_list;
+
+typedef struct {
+    /* With `damage`, a packet that cannot be read is lost. Without, it is an error. */
+    const harm_list *damage;
+    const anchor_list *anchors; /* in order; may be NULL */
+    bool complete;              /* packets that a tile lacks at its end are lost, not just absent */
+    /* Optional: gives the `gain` of each packet that has data. */
+    float (*weigh)(const void *context, const packet_context *where, const packet_header *header);
+    const void *weigh_context;
+} index_options;
+
+/* `index` must be freed whether this succeeds or not. */
+jpwl_status packet_index_build(const codestream *stream, const index_options *options,
+                               packet_index *index, jpwl_error *error);
+
+void packet_index_free(packet_index *index);
+
+/* Adds the packets in `lost` to those that are harmed, and then the later layers of their
+ * precincts, which cannot be decoded without them. */
+jpwl_status packet_index_spread_harm(packet_index *index, const harm_list *lost, jpwl_error *error);
+
+size_t packet_index_count_harmed(const packet_index *index);
+
+static inline uint32_t packet_size(const packet *found)
+{
+    return found->end - found->start;
+}
+
+#endif

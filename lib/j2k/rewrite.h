@@ -1,0 +1,21 @@
+/* Writes a codestream anew as pure Part 1, with Psot, TLM, PLM, PLT, PPM and PPT true. Both calls
+ * leave out every JPWL segment, append to `out`, and end with EOC. */
+#ifndef J2K_REWRITE_H
+#define J2K_REWRITE_H
+
+#include "j2k/packet_index.h"
+
+/* Changes nothing else. */
+jpwl_status rewrite_stripped(const codestream *stream, buffer *out, jpwl_error *error);
+
+/* Replaces each harmed packet with an empty one, and ends the main header with `extra`. */
+jpwl_status rewrite_emptied(const codestream *stream, const packet_index *index, span extra,
+                            buffer *out, jpwl_error *error);
+
+/* Writes SOT for a tile-part of `length` bytes. Psot stays 0 if it was and the part `is_last`. */
+void rewrite_sot(const tile_part *part, uint32_t length, bool is_last, buffer *out);
+
+/* The size of the empty packet that would replace this one, outside PPM and PPT. */
+uint32_t rewrite_empty_size(const packet *harmed);
+
+#endif

@@ -1,0 +1,77 @@
+/* The geometry of one tile: resolutions, subbands, precincts and code-blocks (T.800 B.3 to B.7). */
+#ifndef J2K_TILE_H
+#define J2K_TILE_H
+
+#include "j2k/coding.h"
+
+#define MAX_PACKETS (UINT32_C(1) << 21) /* in a frame */
+
+/* What is left of the steps that a frame may take to index, so that a few hostile bytes cannot
+ * ask for hours. */
+typedef struct {
+    int64_t steps;
+} effort;
+
+jpwl_status effort_spend(effort *left, uint64_t steps, jpwl_error *error);
+
+/* One resolution of one component. */
+typedef struct {
+    rectangle area;
+    uint32_t precincts_across;
+    uint32_t precincts_down;
+    uint32_t first_precinct; /* precincts are numbered through the tile */
+    uint16_t component;
+    uint8_t number;
+    uint8_t precinct_width; /* exponents of two */
+    uint8_t precinct_height;
+} resolution;
+
+typedef struct {
+    const image_size *image;
+    tile_coding coding;
+    rectangle area;
+    LIST_OF(resolution) resolutions; /* by component, lowest first */
+    uint32_t precinct_count;
+} tile;
+
+/* The tile-parts of a stream, grouped by tile. */
+typedef struct {
+    const codestream *stream;
+    tile_coding main;
+    uint32_t *first; /* for each tile, or NO_PART */
+    uint32_t *next;  /* for each tile-part, or NO_PART */
+} tile_set;
+
+#define NO_PART UINT32_MAX
+
+/* Both must be freed whether the call succeeds or not. */
+jpwl_status tile_set_open(const codestream *stream, tile_set *tiles, jpwl_error *error);
+jpwl_status tile_open(const tile_set *tiles, unsigned number, effort *left, tile *opened,
+                      jpwl_error *error);
+
+void tile_set_free(tile_set *tiles);
+void tile_free(tile *opened);
+
+rectangle tile_component_area(const tile *owner, unsigned component);
+
+/* The subbands of a resolution are numbered as in coding_quantiser(). */
+static inline unsigned resolution_first_band(const resolution *level)
+{
+    return level->number > 0;
+}
+
+static inline unsigned resolution_band_end(const resolution *level)
+{
+    return level->number > 0 ? 4 : 1;
+}
+
+/* In the subband's own coordinates; either may be empty. `precinct` counts within `level`. */
+rectangle resolution_band_area(const resolution *level, unsigned band);
+rectangle resolution_precinct_area(const resolution *level, unsigned band, uint32_t precinct);
+
+static inline bool rectangle_is_empty(rectangle area)
+{
+    return area.x0 >= area.x1 || area.y0 >= area.y1;
+}
+
+#endif

@@ -1,0 +1,259 @@
+#include "segments/mender.h"
+
+#include <stdlib.h>
+
+#include "j2k/codestream.h"
+
+#define CSIZ_OFFSET 40
+#define SIZ_END_WITHOUT_COMPONENTS 42
+#define MAX_EPB_SIZE (SEGMENT_HEAD + SEGMENT_MAX_BODY)
+#define MAX_FAILED_TRIALS 200000 /* a second or two */
+
+/* Decodes the first codeword of the main L1, which holds Csiz, as if there were `components`. */
+static bool try_components(span bytes, size_t components)
+{
+    rs_code code = CODE_MAIN_HEADER;
+    size_t l1_size = SIZ_END_WITHOUT_COMPONENTS + 3 * components + EPB_FIELDS_SIZE;
+    if (components == 0 || l1_size + rs_parity(code) > bytes.size) {
+        return false;
+    }
+    uint8_t word[RS_MAX_N];
+    rs_region region = {code, word, MIN(l1_size, code.k), word + code.k};
+    memcpy(region.data, bytes.data, region.size);
+    memcpy(region.parity, bytes.data + l1_size, rs_parity(code));
+    uint8_t verdict;
+    rs_region_correct(region, &verdict);
+    span corrected = {word, region.size};
+    return verdict != RS_FAILED && span_starts_with(corrected, SOC_SIZ) &&
+           peek_u16(corrected, CSIZ_OFFSET) == components;
+}
+
+bool mender_find_main(span bytes, bool search, epb *first)
+{
+    size_t components = peek_u16(bytes, CSIZ_OFFSET);
+    bool found = try_components(bytes, components);
+    for (size_t guess = 1; search && !found && guess <= MAX_COMPONENTS; guess++) {
+        found = try_components(bytes, components = guess);
+    }
+    *first = (epb){.at = (uint32_t)(SIZ_END_WITHOUT_COMPONENTS + 3 * components),
+                   .own = CODE_MAIN_HEADER};
+    return found;
+}
+
+static bool has_failure(const uint8_t *verdicts, size_t count)
+{
+    return memchr(verdicts, RS_FAILED, count) != NULL;
+}
+
+bool mender_take_fields(mender *self, epb *block)
+{
+    size_t l1_size = epb_l1_size(block);
+    size_t size = epb_l3_start(block) - block->l1_start;
+    size_t codewords = rs_region_codewords(block->own, l1_size);
+    self->scratch.size = 0;
+    if (epb_l3_start(block) > self->size || !buffer_reserve(&self->scratch, size + codewords)) {
+        return false;
+    }
+    uint8_t *copy = memcpy(self->scratch.data, self->bytes + block->l1_start, size);
+    size_t corrected =
+        rs_region_correct((rs_region){block->own, copy, l1_size, copy + l1_size}, copy + size);
+
+    epb moved = {.at = block->at - block->l1_start, .own = block->own};
+    bool is_part = rs_same(block->own, CODE_PART_HEADER);
+    if (has_failure(copy + size, codewords) || !epb_read_fields((span){copy, size}, &moved) ||
+        (is_part && peek_u16((span){copy, size}, 0) != MARKER_SOT)) {
+        self->failed_trials++;
+        return false;
+    }
+    memcpy(self->bytes + block->l1_start, copy, size);
+    self->corrected += corrected;
+    return epb_read_fields(mender_span(self), block);
+}
+
+static void note_verdicts(mender *self, const epb *block, size_t size, const uint8_t *verdicts)
+{
+    rs_code code = pepb_code(block->pepb, block->own);
+    size_t count = rs_region_codewords(code, size);
+    for (size_t i = 0; i < count; i++) {
+        if (verdicts[i] < RS_DOUBTFUL) {
+            continue;
+        }
+        /* Next to a failure, a correction at the very limit is more likely a miscorrection. */
+        size_t before = i - (i > 0);
+        bool failed = has_failure(verdicts + before, MIN(i + 2, count) - before);
+        harm_add(failed ? &self->damage : &self->doubtful, block->l4_start + i * code.k,
+                 block->l4_start + MIN((i + 1) * code.k, size), HARM_ERRORS);
+    }
+}
+
+/* Corrects what there is of L4 before `limit`. */
+static void mend_data(mender *self, const epb *block, size_t limit)
+{
+    rs_code code = pepb_code(block->pepb, block->own);
+    size_t size = MIN(block->l4_size, limit - block->l4_start);
+    size_t checked = size == block->l4_size ? size : code.k ? size / code.k * code.k : 0;
+    if (!pepb_is_known(block->pepb)) {
+        notice_add(&self->remarks, "an EPB uses the unknown method %08X, so its data is unchecked",
+                   block->pepb);
+    } else if (code.k > 0) {
+        self->scratch.size = 0;
+        if (!buffer_reserve(&self->scratch, rs_region_codewords(code, checked))) {
+            return;
+        }
+        rs_region region = {code, self->bytes + block->l4_start, checked,
+                            self->bytes + epb_l3_start(block)};
+        self->corrected += rs_region_correct(region, self->scratch.data);
+        note_verdicts(self, block, checked, self->scratch.data);
+    } else if (block->pepb != PEPB_NONE && checked && !epb_crc_matches(block, mender_span(self))) {
+        harm_add(&self->damage, block->l4_start, epb_l4_end(block), HARM_ERRORS);
+    }
+    if (block->pepb != PEPB_NONE) {
+        harm_add(&self->damage, block->l4_start + checked, block->l4_start + size, HARM_ERASED);
+    }
+}
+
+/* Whether the data of a run that begins with `first` can begin at `at`. */
+static bool data_begins_at(mender *self, epb first, size_t at, size_t limit)
+{
+    rs_code code = pepb_code(first.pepb, first.own);
+    first.l4_start = (uint32_t)at;
+    self->failed_trials++;
+    if (at + first.l4_size > limit) {
+        return false;
+    }
+    if (first.l4_size < MARKER_SIZE || code.k == 0) {
+        uint16_t marker = peek_u16(mender_span(self), at);
+        bool has_crc = first.pepb == PEPB_CRC16 || first.pepb == PEPB_CRC32;
+        return marker != MARKER_EPB && marker_name(marker) &&
+               (!has_crc || epb_crc_matches(&first, mender_span(self)));
+    }
+    uint8_t word[RS_MAX_N];
+    rs_region region = {code, word, MIN(first.l4_size, code.k), word + code.k};
+    memcpy(region.data, self->bytes + at, region.size);
+    memcpy(region.parity, self->bytes + epb_l3_start(&first), rs_parity(code));
+    uint8_t verdict;
+    rs_region_correct(region, &verdict);
+    /* The parity alone could make up so short a word, so it has to have been there. */
+    return verdict != RS_FAILED && word[0] == 0xFF && word[1] == self->bytes[at + 1];
+}
+
+static bool take_later(mender *self, size_t at, epb *block)
+{
+    *block = (epb){.l1_start = (uint32_t)at, .at = (uint32_t)at, .own = CODE_LATER_EPB};
+    return mender_take_fields(self, block);
+}
+
+/* Steps over an EPB at `*at` whose fields are beyond repair, and over any that follow it. */
+static bool skip_to_data(mender *self, epb first, size_t *at, size_t limit)
+{
+    size_t search_end = *at + MAX_EPB_SIZE;
+    for (size_t next = *at + EPB_FIELDS_SIZE;
+         next <= search_end && next + MARKER_SIZE <= limit && !mender_is_exhausted(self); next++) {
+        uint16_t marker = peek_u16(mender_span(self), next);
+        epb later;
+        if (marker == MARKER_EPB && take_later(self, next, &later)) {
+            if (later.depb & DEPB_LAST) {
+                *at = later.end;
+                return true;
+            }
+            search_end = later.end + MAX_EPB_SIZE;
+            next = later.end - 1;
+        } else if (marker >= MARKER_CAP && marker_name(marker) &&
+                   data_begins_at(self, first, next, limit)) {
+            *at = next;
+            return true;
+        }
+    }
+    return false;
+}
+
+typedef enum {
+    RUN_ENDS_HEADER,
+    RUN_CONTINUES, /* more EPBs follow its data */
+    RUN_BROKEN,    /* the ranges of its later EPBs are unknown */
+    RUN_LOST,      /* and so is where its data begins */
+} run_outcome;
+
+/* Adds the run's EPBs to the map, and finds where its data begins. */
+static run_outcome read_run(mender *self, epb first, size_t limit, size_t *data)
+{
+    for (epb block = first;;) {
+        *data = block.end;
+        if (block.end > limit) {
+            return RUN_LOST;
+        }
+        LIST_PUSH(&self->map, block);
+        if (block.depb & DEPB_LAST || self->map.failed) {
+            return RUN_ENDS_HEADER;
+        }
+        if (!(block.depb & DEPB_PACKED)) {
+            return RUN_CONTINUES;
+        }
+        if (take_later(self, *data, &block)) {
+            continue;
+        }
+        /* OpenJPEG 1.5 can forget the "last" flag. */
+        if (data_begins_at(self, first, *data, limit)) {
+            return RUN_CONTINUES;
+        }
+        return skip_to_data(self, first, data, limit) ? RUN_BROKEN : RUN_LOST;
+    }
+}
+
+/* The next run may follow segments that nothing covers. */
+static bool find_next_run(mender *self, size_t at, size_t limit, epb *block)
+{
+    reader in = reader_at((span){self->bytes, limit}, at);
+    while (!in.failed && !take_later(self, in.at, block)) {
+        if (!segment_next(&in, &(segment){0}) || mender_is_exhausted(self)) {
+            return false;
+        }
+    }
+    return !in.failed;
+}
+
+bool mender_mend_header(mender *self, epb first, size_t limit)
+{
+    size_t at;
+    run_outcome outcome;
+    bool is_unpacked;
+    do {
+        size_t run_first = self->map.count;
+        outcome = read_run(self, first, limit, &at);
+        if (outcome == RUN_LOST || at > limit) {
+            self->map.count = run_first;
+            return false;
+        }
+        for (size_t i = run_first; i < self->map.count; i++) {
+            epb *block = &self->map.items[i];
+            block->l4_start = (uint32_t)at;
+            mend_data(self, block, limit);
+            at = MIN(epb_l4_end(block), limit);
+        }
+        is_unpacked = !(first.depb & DEPB_PACKED);
+    } while (outcome == RUN_CONTINUES && find_next_run(self, at, limit, &first));
+
+    if (outcome == RUN_BROKEN || (outcome == RUN_CONTINUES && is_unpacked)) {
+        harm_add(&self->damage, at, limit, HARM_ERRORS);
+    }
+    return true;
+}
+
+bool mender_is_exhausted(const mender *self)
+{
+    return self->failed_trials > MAX_FAILED_TRIALS;
+}
+
+bool mender_ran_out_of_memory(const mender *self)
+{
+    return self->map.failed || self->damage.failed || self->doubtful.failed || self->scratch.failed;
+}
+
+void mender_free(mender *self)
+{
+    free(self->map.items);
+    free(self->damage.items);
+    free(self->doubtful.items);
+    buffer_free(&self->scratch);
+    *self = (mender){0};
+}

@@ -1,0 +1,26 @@
+/* Corrects a stored frame with no hints: any of its bytes may be wrong, markers included. */
+#ifndef SEGMENTS_REPAIR_H
+#define SEGMENTS_REPAIR_H
+
+#include "j2k/jp2.h"
+#include "segments/mender.h"
+#include "segments/salvage.h"
+
+typedef struct {
+    bool is_protected; /* else `frame` refers to the input, and nothing could be checked */
+    wrapper boxes;
+    buffer copy;
+    mender mended;
+    salvage frame;     /* assessed */
+    size_t input_used; /* the rest is padding */
+} repair;
+
+/* `self` must be freed whether this succeeds or not. */
+jpwl_status repair_open(span frame, repair *self, jpwl_error *error);
+void repair_free(repair *self);
+
+/* Whether `input` begins with a protected main header, however damaged, and the length that its
+ * EPC gives, or 0. `search` is as for mender_find_main(). */
+bool repair_probe(span input, bool search, size_t *length);
+
+#endif

@@ -1,0 +1,34 @@
+/* The statistics of the link that a profile describes. Losses follow a two-state Markov chain
+ * (Gilbert's model), and bit errors are independent. */
+#ifndef UEP_CHANNEL_H
+#define UEP_CHANNEL_H
+
+#include <stddef.h>
+
+#include "fec/rs.h"
+
+/* The losses that a codeword sees, when its symbols are `spacing` datagrams apart on the wire. */
+typedef struct {
+    double loss;
+    double correlation; /* between one symbol's fate and the next one's */
+} loss_process;
+
+loss_process channel_process(double loss, double burst, double spacing);
+
+/* For each n up to `longest`: the fewest erasures that n symbols exceed with a chance of at most
+ * `risk`. */
+void channel_erasure_bounds(loss_process process, double risk, unsigned longest,
+                            uint8_t bounds[RS_MAX_N + 1]);
+
+/* The normal approximation: the chance of at most `erasures` among n, and the bound that lies
+ * `deviations` above the mean. */
+double channel_survival(loss_process process, unsigned n, double erasures);
+double channel_rough_bound(loss_process process, unsigned n, double deviations);
+
+/* The chance of more than `errors` wrong bytes among n. */
+double channel_error_tail(double ber, unsigned n, unsigned errors);
+
+/* The fewest wrong bytes that n exceed with a chance of at most `risk`. */
+unsigned channel_error_bound(double ber, unsigned n, double risk);
+
+#endif

@@ -1,0 +1,162 @@
+#include "wire/assembly.h"
+
+#include "base/reader.h"
+#include "base/util.h"
+
+/* Whatever pace a datagram claims, the rest of its frame is not awaited for longer. */
+#define LONGEST_WAIT (120 * SECOND)
+
+size_t assembly_memory(frame_shape shape)
+{
+    return matrix_size(shape) + 2 * (size_t)shape_datagrams(shape);
+}
+
+assembly *assembly_new(uint64_t number, frame_shape shape, nanoseconds now)
+{
+    size_t datagrams = shape_datagrams(shape);
+    assembly *self = calloc(1, sizeof(*self) + 2 * datagrams + shape.blocks * sizeof(block_tally));
+    if (!self) {
+        return NULL;
+    }
+    self->number = number;
+    self->shape = shape;
+    self->first_arrival = now;
+    self->memory = assembly_memory(shape);
+    self->seen = (uint8_t *)(self + 1);
+    self->states = self->seen + datagrams;
+    self->tallies = (block_tally *)(self->states + datagrams);
+    if (!matrix_create(shape, &self->cells)) {
+        free(self);
+        return NULL;
+    }
+    return self;
+}
+
+void assembly_free(assembly *self)
+{
+    free(self->cells.cells);
+    buffer_free(&self->waiting);
+    received_frame_free(&self->result);
+    free(self);
+}
+
+static size_t state_index(frame_shape shape, uint32_t index)
+{
+    return (size_t)shape_block_of(shape, index) * shape.rows + shape_row_of(shape, index);
+}
+
+static void store(assembly *self, uint32_t index, span payload)
+{
+    size_t at = state_index(self->shape, index);
+    memcpy(matrix_payload(&self->cells, index), payload.data, payload.size);
+    self->states[at] = self->seen[at];
+}
+
+static void tally(assembly *self, const datagram *arrival, row_state before)
+{
+    block_tally *block = &self->tallies[shape_block_of(self->shape, arrival->header.index)];
+    self->blocks_ready -= block->enough && block->clean >= block->enough;
+    block->enough = block->clean ? block->enough : arrival->header.enough;
+    block->clean += arrival->is_clean;
+    block->present = (uint8_t)(block->present + (before == ROW_MISSING));
+    self->blocks_ready += block->clean >= block->enough;
+    self->arrived += before == ROW_MISSING;
+    self->damaged += !arrival->is_clean || arrival->was_repaired;
+}
+
+bool assembly_add(assembly *self, const datagram *arrival, nanoseconds now, nanoseconds latency)
+{
+    uint32_t index = arrival->header.index;
+    uint8_t *seen = &self->seen[state_index(self->shape, index)];
+    row_state state = arrival->is_clean ? ROW_CLEAN : ROW_NOISY;
+    if (*seen >= state) {
+        return false;
+    }
+    tally(self, arrival, *seen);
+    *seen = (uint8_t)state;
+    if (index >= self->reached) {
+        self->reached = index + 1;
+        uint32_t to_come = shape_datagrams(self->shape) - self->reached;
+        if (!self->has_ended) {
+            self->deadline =
+                now + MIN(to_come * datagram_gap(arrival->header.pace), LONGEST_WAIT) + latency;
+        }
+        self->has_ended |= to_come == 0;
+    }
+    if (self->phase == ASSEMBLY_GATHERING) {
+        store(self, index, arrival->payload);
+    } else if (self->phase == ASSEMBLY_DECODING) {
+        buffer_put_uint(&self->waiting, index, sizeof(index));
+        buffer_put(&self->waiting, arrival->payload);
+    }
+    return true;
+}
+
+/* Whether the frame may be whole although it is not sure to be: noisy rows may do, and short codes
+ * survive more than `enough` says. */
+static bool has_hope(const assembly *self)
+{
+    for (unsigned i = 0; i < self->shape.blocks; i++) {
+        const block_tally *block = &self->tallies[i];
+        if (block->present == 0 ||
+            (block->present < block->enough && block->enough < self->shape.rows)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+bool assembly_start(assembly *self, nanoseconds now)
+{
+    if (self->phase != ASSEMBLY_GATHERING) {
+        return false;
+    }
+    uint32_t total = shape_datagrams(self->shape);
+    self->is_final = now >= self->deadline || self->arrived == total;
+    if (self->blocks_ready == self->shape.blocks && !self->tried_ready) {
+        self->tried_ready = true;
+    } else if (self->has_ended && !self->tried_ended && has_hope(self)) {
+        self->tried_ended = true;
+    } else if (!self->is_final) {
+        return false;
+    }
+    self->phase = ASSEMBLY_DECODING;
+    self->result = (received_frame){
+        .number = self->number,
+        .run = 1,
+        .datagrams = total,
+        .datagrams_missing =
+            (self->is_final || self->has_ended ? total : self->reached) - self->arrived,
+        .datagrams_damaged = self->damaged,
+        .first_arrival = self->first_arrival,
+    };
+    return true;
+}
+
+void decode_job_run(decode_job *job, unsigned forms)
+{
+    received_frame *result = &job->result;
+    decoder_input input = {&job->cells, job->states, forms, job->is_final};
+    job->outcome = decoder_decode(&input, result, &job->published_size);
+    if (result->state == JPWL_FRAME_CORRECTED && !result->datagrams_missing &&
+        !result->datagrams_damaged) {
+        result->state = JPWL_FRAME_INTACT;
+    }
+}
+
+void assembly_finish(assembly *self)
+{
+    if (self->is_final || self->outcome == DECODED_ALL) {
+        self->phase = ASSEMBLY_SETTLED;
+        free(self->cells.cells);
+        self->cells.cells = NULL;
+    } else {
+        self->phase = ASSEMBLY_GATHERING;
+        reader in = reader_of(buffer_span(&self->waiting));
+        while (reader_left(&in) >= sizeof(uint32_t) + self->shape.width) {
+            uint32_t index = reader_u32(&in);
+            store(self, index, reader_span(&in, self->shape.width));
+        }
+    }
+    buffer_free(&self->waiting);
+}

@@ -1,0 +1,66 @@
+/* One frame at the receiver, from its first datagram until its last is overdue. */
+#ifndef WIRE_ASSEMBLY_H
+#define WIRE_ASSEMBLY_H
+
+#include "wire/decoder.h"
+
+typedef enum {
+    ASSEMBLY_GATHERING,
+    ASSEMBLY_DECODING, /* a worker has the matrix, the states and the result */
+    ASSEMBLY_SETTLED,
+    ASSEMBLY_DELIVERED, /* it stays to count the datagrams that were not needed */
+} assembly_phase;
+
+typedef struct {
+    uint8_t enough;
+    uint8_t clean;
+    uint8_t present;
+} block_tally;
+
+/* To the caller, a frame that is being decoded is a job. */
+struct decode_job {
+    uint64_t number;
+    assembly_phase phase;
+    frame_shape shape;
+    nanoseconds first_arrival;
+    nanoseconds deadline;
+    size_t memory;
+
+    uint8_t *seen; /* a row_state for each datagram, by block and row */
+    block_tally *tallies;
+    unsigned blocks_ready;
+    uint32_t arrived;
+    uint32_t damaged;
+    uint32_t reached; /* one past the highest index */
+    bool has_ended;   /* the sender has moved on */
+    bool tried_ready;
+    bool tried_ended;
+
+    matrix cells;
+    uint8_t *states; /* `seen`, for what is in the matrix */
+    buffer waiting;  /* datagrams that came while a worker had it */
+    bool is_final;
+    decoder_outcome outcome;
+    received_frame result;
+    size_t published_size;
+};
+
+typedef struct decode_job assembly;
+
+/* What a frame of this shape takes, for the receiver's limit. */
+size_t assembly_memory(frame_shape shape);
+
+/* Returns NULL without memory. */
+assembly *assembly_new(uint64_t number, frame_shape shape, nanoseconds now);
+void assembly_free(assembly *self);
+
+/* Returns false for a duplicate. */
+bool assembly_add(assembly *self, const datagram *arrival, nanoseconds now, nanoseconds latency);
+
+/* Starts decoding if there is reason to, and returns whether it did. */
+bool assembly_start(assembly *self, nanoseconds now);
+
+/* Settles the frame, or goes back to gathering if more datagrams could still help. */
+void assembly_finish(assembly *self);
+
+#endif

@@ -1,0 +1,128 @@
+#include "wire/datagram.h"
+
+#include <math.h>
+#include <pthread.h>
+
+#include "base/buffer.h"
+#include "base/reader.h"
+#include "fec/crc.h"
+#include "fec/rs_region.h"
+
+#define WIRE_VERSION 1
+#define KIND_DATA 0
+#define FIELDS_SIZE 16u
+#define CHECKED_SIZE 20u /* with the CRC */
+#define HEADER_CODE ((rs_code){DATAGRAM_HEADER_SIZE, CHECKED_SIZE})
+#define INDEX_BITS 20
+#define PACE_STEPS_PER_OCTAVE 10
+
+/* The code is linear, so a header's parity is the sum of that of each byte alone. */
+static uint32_t parity_of_byte[CHECKED_SIZE][256];
+
+static void build_parity_table(void)
+{
+    for (size_t at = 0; at < CHECKED_SIZE; at++) {
+        uint8_t words[256][CHECKED_SIZE] = {{0}};
+        for (unsigned value = 0; value < 256; value++) {
+            words[value][at] = (uint8_t)value;
+        }
+        rs_region_encode(HEADER_CODE, (span){(const uint8_t *)words, sizeof(words)},
+                         (uint8_t *)parity_of_byte[at]);
+    }
+}
+
+static uint32_t header_parity(const uint8_t *header)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, build_parity_table);
+    uint32_t parity = 0;
+    for (size_t at = 0; at < CHECKED_SIZE; at++) {
+        parity ^= parity_of_byte[at][header[at]];
+    }
+    return parity;
+}
+
+void datagram_write_header(const datagram_header *header, uint32_t payload_crc,
+                           uint8_t out[DATAGRAM_HEADER_SIZE])
+{
+    out[0] = WIRE_VERSION << 4 | KIND_DATA;
+    store_uint(out + 1, header->stream, 3);
+    store_uint(out + 4, header->frame, 4);
+    store_uint(out + 8, (header->shape.blocks - 1u) << INDEX_BITS | header->index, 4);
+    out[12] = header->shape.rows;
+    out[13] = header->shape.manifest_k;
+    out[14] = header->enough;
+    out[15] = header->pace;
+    store_uint(out + FIELDS_SIZE, crc32c(payload_crc, (span){out, FIELDS_SIZE}), 4);
+    uint32_t parity = header_parity(out);
+    memcpy(out + CHECKED_SIZE, &parity, sizeof(parity));
+}
+
+static bool repair_header(uint8_t *header, bool *was_repaired)
+{
+    uint32_t parity = header_parity(header);
+    uint8_t verdict = RS_UNCHANGED;
+    *was_repaired = memcmp(&parity, header + CHECKED_SIZE, sizeof(parity)) != 0;
+    if (*was_repaired) {
+        rs_region_correct((rs_region){HEADER_CODE, header, CHECKED_SIZE, header + CHECKED_SIZE},
+                          &verdict);
+    }
+    return verdict != RS_FAILED;
+}
+
+static bool read_fields(reader *in, size_t width, datagram_header *header)
+{
+    header->stream = (uint32_t)reader_uint(in, 3);
+    header->frame = reader_u32(in);
+    uint32_t place = reader_u32(in);
+    header->index = place & ((UINT32_C(1) << INDEX_BITS) - 1);
+    header->shape.blocks = (uint16_t)((place >> INDEX_BITS) + 1);
+    header->shape.width = (uint16_t)width;
+    header->shape.rows = reader_u8(in);
+    header->shape.manifest_k = reader_u8(in);
+    header->enough = reader_u8(in);
+    header->pace = reader_u8(in);
+    frame_shape shape = header->shape;
+    return header->index < shape_datagrams(shape) && shape.manifest_k > 0 &&
+           shape.manifest_k < shape.rows && header->enough > 0 && header->enough <= shape.rows;
+}
+
+jpwl_status datagram_read(span bytes, datagram *found, jpwl_error *error)
+{
+    if (bytes.size <= DATAGRAM_HEADER_SIZE || bytes.size > UINT16_MAX) {
+        return error_set(error, JPWL_ERR_PROTOCOL, "a datagram of %zu bytes cannot be ours",
+                         bytes.size);
+    }
+    uint8_t header[DATAGRAM_HEADER_SIZE];
+    memcpy(header, bytes.data, sizeof(header));
+    if (!repair_header(header, &found->was_repaired)) {
+        return error_set(error, JPWL_ERR_PROTOCOL,
+                         "a datagram is not ours, or its header is damaged beyond repair");
+    }
+    reader in = reader_of((span){header, sizeof(header)});
+    uint8_t type = reader_u8(&in);
+    if (type != (WIRE_VERSION << 4 | KIND_DATA)) {
+        return error_set(
+            error, JPWL_ERR_PROTOCOL,
+            "a datagram is of version %u and kind %u, which this release does not know", type >> 4,
+            type & 15u);
+    }
+    found->payload = span_from(bytes, DATAGRAM_HEADER_SIZE);
+    if (!read_fields(&in, found->payload.size, &found->header)) {
+        return error_set(error, JPWL_ERR_PROTOCOL, "a datagram's header contradicts itself");
+    }
+    found->is_clean =
+        reader_u32(&in) == crc32c(crc32c(0, found->payload), (span){header, FIELDS_SIZE});
+    return JPWL_OK;
+}
+
+nanoseconds datagram_gap(uint8_t pace)
+{
+    return (nanoseconds)(exp2((double)pace / PACE_STEPS_PER_OCTAVE) * (double)MICROSECOND);
+}
+
+uint8_t datagram_pace(nanoseconds gap)
+{
+    double steps = ceil(PACE_STEPS_PER_OCTAVE * log2(fmax((double)gap / (double)MICROSECOND, 1)));
+    return (uint8_t)fmin(steps, UINT8_MAX);
+}

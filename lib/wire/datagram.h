@@ -1,0 +1,77 @@
+/* The header of a datagram; docs/wire-format.md specifies it.
+ *
+ * It has Reed-Solomon parity of its own, so that a damaged datagram can still be put in its place,
+ * and a CRC that says whether the payload can be trusted. */
+#ifndef WIRE_DATAGRAM_H
+#define WIRE_DATAGRAM_H
+
+#include "base/error.h"
+#include "base/span.h"
+#include "base/time.h"
+
+#define DATAGRAM_HEADER_SIZE 24u
+#define MAX_BLOCKS 4096u
+#define STREAM_MASK UINT32_C(0xFFFFFF)
+
+/* A frame is a matrix of `rows` rows. Each row is cut into `blocks` payloads of `width` bytes. */
+typedef struct {
+    uint16_t blocks;
+    uint16_t width;
+    uint8_t rows;
+    uint8_t manifest_k;
+} frame_shape;
+
+static inline uint32_t shape_datagrams(frame_shape shape)
+{
+    return (uint32_t)shape.rows * shape.blocks;
+}
+
+static inline size_t shape_columns(frame_shape shape)
+{
+    return (size_t)shape.blocks * shape.width;
+}
+
+static inline size_t shape_wire_bytes(frame_shape shape)
+{
+    return (size_t)shape_datagrams(shape) * (DATAGRAM_HEADER_SIZE + shape.width);
+}
+
+/* Blocks take turns, so that they share a burst. Rows go from the last down, so data comes first.
+ */
+static inline unsigned shape_block_of(frame_shape shape, uint32_t index)
+{
+    return index % shape.blocks;
+}
+
+static inline unsigned shape_row_of(frame_shape shape, uint32_t index)
+{
+    return shape.rows - 1u - index / shape.blocks;
+}
+
+typedef struct {
+    uint32_t stream;
+    uint32_t frame;
+    uint32_t index; /* in the order of sending */
+    frame_shape shape;
+    uint8_t enough; /* rows of this block that are sure to restore it */
+    uint8_t pace;   /* see datagram_gap() */
+} datagram_header;
+
+typedef struct {
+    datagram_header header;
+    span payload;
+    bool is_clean;     /* the CRC holds */
+    bool was_repaired; /* the header was */
+} datagram;
+
+/* `payload_crc` is crc32c(0, payload). */
+void datagram_write_header(const datagram_header *header, uint32_t payload_crc,
+                           uint8_t out[DATAGRAM_HEADER_SIZE]);
+
+jpwl_status datagram_read(span bytes, datagram *found, jpwl_error *error);
+
+/* The time from one datagram to the next, and its one-byte code, which rounds up. */
+nanoseconds datagram_gap(uint8_t pace);
+uint8_t datagram_pace(nanoseconds gap);
+
+#endif

@@ -1,0 +1,43 @@
+/* Fits the matrix and the codes of one frame to the link that a profile describes. */
+#ifndef WIRE_DESIGN_H
+#define WIRE_DESIGN_H
+
+#include "fec/rs.h"
+#include "uep/allocation.h"
+#include "uep/profile.h"
+#include "wire/datagram.h"
+
+/* The codes that a frame can use are numbered by `strength`, from 0 up to `strongest`. */
+typedef struct {
+    const link_profile *profile;
+    unsigned rows;
+    unsigned blocks;
+    unsigned strongest;
+    unsigned floor;        /* keeps the frame whole at the profile's `loss` and `ber` */
+    unsigned ceiling;      /* more would be of no use at `worst-loss` */
+    unsigned error_parity; /* of a column's parity, what bit errors typically take */
+    rs_code manifest_code;
+    bool outlasts_headers; /* `worst-loss` is more than the predefined codes can bear */
+} frame_design;
+
+/* For `data_size` bytes in at most `wire_size` bytes of UDP payload. */
+frame_design design_choose(const link_profile *profile, size_t data_size, size_t wire_size);
+
+rs_code design_code(const frame_design *design, unsigned strength);
+
+/* Parity for each byte of data. */
+double design_cost(const frame_design *design, unsigned strength);
+
+/* The strongest code that costs no more than this, or the weakest. */
+unsigned design_afford(const frame_design *design, double cost);
+
+/* The choices from `floor` up to the ceiling, with the Pepb of each. */
+void design_ladder(const frame_design *design, unsigned floor, ladder *choices, uint32_t *methods);
+
+/* The overhead that keeps a large frame whole at `loss`. */
+double design_least_overhead(const link_profile *profile);
+
+/* The largest payload that fits `mtu`. */
+size_t design_widest(const link_profile *profile);
+
+#endif

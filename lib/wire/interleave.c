@@ -1,0 +1,104 @@
+#include "wire/interleave.h"
+
+#include "fec/kernels.h"
+#include "fec/rs_region.h"
+
+#define LOOSE_BATCH 128 /* codewords */
+
+static void load_columns(const matrix *cells, const uint8_t *data, strand from)
+{
+    uint8_t *to = cells->cells + rs_parity(from.code) * cells->stride + from.place;
+    kernels_get()->transpose(&(transposition){data + from.offset, from.code.k, to, cells->stride,
+                                              from.count, from.code.k});
+}
+
+static void scatter(const weave *order, const matrix *cells, loose_cursor *at, span symbols)
+{
+    for (size_t i = 0; i < symbols.size; i++) {
+        *weave_cell(order, cells, *at) = symbols.data[i];
+        weave_step(order, at);
+    }
+}
+
+static void scatter_batch(const weave *order, const matrix *cells, loose_cursor *at, rs_code code,
+                          span data)
+{
+    uint8_t parity[LOOSE_BATCH * RS_MAX_N];
+    rs_region_encode(code, data, parity);
+    for (size_t i = 0; i < data.size / code.k; i++) {
+        scatter(order, cells, at, (span){parity + i * rs_parity(code), rs_parity(code)});
+        scatter(order, cells, at, (span){data.data + i * code.k, code.k});
+    }
+}
+
+/* The codewords of a band are gathered from all over the stream, to be encoded together. */
+static void scatter_band(const weave *order, size_t first, size_t end, const uint8_t *stream,
+                         const matrix *cells)
+{
+    rs_code code = order->strands.items[first].code;
+    loose_cursor at = weave_seek(order, order->strands.items[first].place);
+    uint8_t data[LOOSE_BATCH * RS_MAX_N];
+    size_t size = 0;
+    for (const strand *from = &order->strands.items[first]; first < end; first++, from++) {
+        for (size_t i = 0; i < from->count; i++) {
+            memcpy(data + size, stream + from->offset + i * code.k, code.k);
+            size += code.k;
+            if (size == (size_t)LOOSE_BATCH * code.k) {
+                scatter_batch(order, cells, &at, code, (span){data, size});
+                size = 0;
+            }
+        }
+    }
+    scatter_batch(order, cells, &at, code, (span){data, size});
+}
+
+void interleave_frame(const weave *order, span manifest, const uint8_t *stream, const matrix *cells)
+{
+    rs_code code = {cells->shape.rows, cells->shape.manifest_k};
+    load_columns(cells, manifest.data, (strand){code, 0, (uint32_t)(manifest.size / code.k), 0});
+    rs_encode_rows(code, matrix_columns(cells, 0, manifest.size / code.k));
+
+    size_t padding = order->loose_column + order->loose_symbols / order->rows;
+    for (size_t row = 0; row < order->rows; row++) {
+        memset(cells->cells + row * cells->stride + padding, 0,
+               shape_columns(cells->shape) - padding);
+    }
+    const strand *strands = order->strands.items;
+    for (size_t first = 0, end; first < order->strands.count; first = end) {
+        end = weave_band_end(order, first);
+        if (first >= order->first_loose) {
+            scatter_band(order, first, end, stream, cells);
+            continue;
+        }
+        for (size_t i = first; i < end; i++) {
+            load_columns(cells, stream, strands[i]);
+        }
+        size_t width = strands[end - 1].place + strands[end - 1].count - strands[first].place;
+        rs_encode_rows(strands[first].code, matrix_columns(cells, strands[first].place, width));
+    }
+}
+
+static void require_rows(frame_shape shape, size_t first_column, size_t last_column, unsigned rows,
+                         uint8_t *enough)
+{
+    for (size_t block = first_column / shape.width; block <= last_column / shape.width; block++) {
+        enough[block] = (uint8_t)MAX(enough[block], rows);
+    }
+}
+
+void interleave_count_enough(const weave *order, frame_shape shape, uint8_t *enough)
+{
+    memset(enough, shape.manifest_k, shape.blocks);
+    for (size_t i = 0; i < order->strands.count; i++) {
+        strand next = order->strands.items[i];
+        if (i < order->first_loose) {
+            require_rows(shape, next.place, next.place + next.count - 1, next.code.k, enough);
+            continue;
+        }
+        size_t first = weave_seek(order, next.place).column;
+        size_t last = weave_seek(order, next.place + (uint64_t)next.count * next.code.n - 1).column;
+        size_t symbols_a_row = divide_up(next.code.n, shape.rows);
+        require_rows(shape, first, last,
+                     shape.rows - (unsigned)(rs_parity(next.code) / symbols_a_row), enough);
+    }
+}

@@ -1,0 +1,40 @@
+/* Decides how one frame is protected and laid out within a number of bytes on the wire. */
+#ifndef WIRE_PLANNER_H
+#define WIRE_PLANNER_H
+
+#include "segments/intake.h"
+#include "segments/layout.h"
+#include "wire/design.h"
+#include "wire/manifest.h"
+#include "wire/weave.h"
+
+typedef struct {
+    const intake *frame;
+    ranking ranked;
+    uint8_t *levels;
+    uint32_t methods[MAX_RUNGS];
+    esd_options esd;
+    buffer red;
+    buffer openings;
+
+    frame_design design;
+    layout_options options;
+    layout laid_out;
+    manifest contents; /* its plan is `laid_out`'s */
+    buffer manifest_bytes;
+    weave order;
+    frame_shape shape;
+    bool is_under_protected; /* the budget did not cover `loss` */
+} frame_plan;
+
+/* Exceeds `wire_budget` only for the headers' predefined codes, and by 2 KB to keep a small frame
+ * whole at `loss`. `self` must be freed whether this succeeds or not. */
+jpwl_status planner_plan(const link_profile *profile, const intake *frame, size_t wire_budget,
+                         frame_plan *self, jpwl_error *error);
+
+/* Writes `manifest_bytes` for good, in whole codewords, now that the stream is written. */
+jpwl_status planner_finish_manifest(frame_plan *self, const uint8_t *stream, jpwl_error *error);
+
+void planner_free(frame_plan *self);
+
+#endif

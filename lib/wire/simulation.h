@@ -1,0 +1,27 @@
+/* The real sender and receiver, joined by a bad link, on a clock of their own. */
+#ifndef WIRE_SIMULATION_H
+#define WIRE_SIMULATION_H
+
+#include "wire/bad_link.h"
+#include "wire/receiver.h"
+#include "wire/sender.h"
+
+typedef struct {
+    link_profile profile;
+    bad_link link;
+    sender *from;
+    receiver *to;
+    nanoseconds now;
+    buffer datagram;
+} simulation;
+
+/* `self` must be freed whether this succeeds or not. */
+jpwl_status simulation_open(const link_profile *profile, bad_link link, simulation *self,
+                            jpwl_error *error);
+void simulation_free(simulation *self);
+
+/* Takes over `coded`, sends it, and waits until the receiver has settled it. */
+jpwl_status simulation_carry(simulation *self, coded_frame *coded, unsigned forms,
+                             received_frame *frame, jpwl_error *error);
+
+#endif
