@@ -24,6 +24,7 @@ jpwlinclude_HEADERS =
 include lib/Makefile.inc
 include lib/client/Makefile.inc
 include lib/text/Makefile.inc
+include daemon/Makefile.inc
 include daemon/config/Makefile.inc
 include daemon/transport/Makefile.inc
 include conf/Makefile.inc

@@ -1,0 +1,112 @@
+#include "daemon/channel/channel.h"
+
+#include <stdlib.h>
+
+#include "daemon/channel/listening.h"
+#include "daemon/channel/sending.h"
+
+static void on_received(void *context, const span *datagrams, size_t count)
+{
+    channel *self = context;
+    if (self->kind->received) {
+        self->kind->received(self, datagrams, count);
+    }
+}
+
+static void on_writable(void *context)
+{
+    channel *self = context;
+    if (self->kind->writable) {
+        self->kind->writable(self);
+    }
+}
+
+static void on_troubled(void *context, const char *message)
+{
+    channel *self = context;
+    log_limited(&self->transport_troubles, "%s: %s", self->config.name, message);
+}
+
+static void on_expired(void *context)
+{
+    channel *self = context;
+    self->kind->expired(self);
+}
+
+static jpwl_status start(channel *self, jpwl_error *error)
+{
+    const channel_config *config = &self->config;
+    TRY(self->kind->start(self, error));
+    TRY(timer_open(self->services->loop, on_expired, self, &self->timer, error));
+
+    transport_options options = {
+        .kind = config->transport == CONFIG_TRANSPORT_XDP ? TRANSPORT_XDP : TRANSPORT_UDP,
+        .listens = config->listens,
+        .address = config->endpoint.address,
+        .mtu = config->profile.mtu,
+        .carry_damage = config->profile.ber > 0,
+    };
+    memcpy(options.interface, config->interface, sizeof(options.interface));
+    transport_callbacks callbacks = {self, on_received, on_writable, on_troubled};
+    transport *opened;
+    TRY(transport_open(self->services->loop, &options, &callbacks, &opened, error));
+    self->transport = opened;
+    return JPWL_OK;
+}
+
+jpwl_status channel_open(channel_services *services, const channel_config *config, channel **opened,
+                         jpwl_error *error)
+{
+    const channel_kind *kind = config->listens ? &listening_kind : &sending_kind;
+    channel *self = calloc(1, kind->size);
+    if (!self) {
+        return error_memory(error);
+    }
+    *self = (channel){.kind = kind, .config = *config, .services = services};
+    ring_init(&self->link);
+    jpwl_error cause;
+    jpwl_status status = start(self, &cause);
+    if (status != JPWL_OK) {
+        channel_close(self);
+        return error_set(error, status, "channel %s: %s", config->name, cause.message);
+    }
+    log_line(LOG_LEVEL_INFO, "%s: %s %s over %s", config->name,
+             config->listens ? "listening on" : "sending to", config->endpoint.text,
+             transport_mode(self->transport));
+    *opened = self;
+    return JPWL_OK;
+}
+
+static void free_if_unused(channel *self)
+{
+    if (self->closed && self->jobs_out == 0) {
+        self->kind->release(self);
+        free(self);
+    }
+}
+
+void channel_close(channel *self)
+{
+    assert(self->clients == 0);
+    if (self->transport) {
+        transport_close(self->transport);
+    }
+    timer_close(self->timer);
+    if (self->kind->stop) {
+        self->kind->stop(self);
+    }
+    self->closed = true;
+    free_if_unused(self);
+}
+
+void channel_queue_job(channel *self, uv_work_t *work, uv_work_cb run, uv_after_work_cb after)
+{
+    self->jobs_out++;
+    uv_queue_work(self->services->loop, work, run, after);
+}
+
+void channel_job_returned(channel *self)
+{
+    self->jobs_out--;
+    free_if_unused(self);
+}

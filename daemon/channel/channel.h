@@ -1,0 +1,60 @@
+/* What sending and listening channels have in common: a transport, a timer, jobs on the workers,
+ * and a life of their own. A channel can be opened or closed while the others run. */
+#ifndef DAEMON_CHANNEL_CHANNEL_H
+#define DAEMON_CHANNEL_CHANNEL_H
+
+#include "daemon/channel/metrics.h"
+#include "daemon/config/config.h"
+#include "daemon/log.h"
+#include "daemon/measure/calibrator.h"
+#include "daemon/measure/measurer.h"
+#include "daemon/ring.h"
+#include "daemon/timer.h"
+#include "daemon/transport/transport.h"
+
+typedef struct channel channel;
+
+/* What the whole daemon has one of. It outlives the channels. */
+typedef struct {
+    uv_loop_t *loop;
+    measurer *measurer;
+    calibrator calibrator;
+} channel_services;
+
+typedef struct {
+    size_t size; /* of a structure that starts with the channel */
+    jpwl_status (*start)(channel *self, jpwl_error *error);
+    void (*received)(channel *self, const span *datagrams, size_t count); /* may be NULL */
+    void (*writable)(channel *self);                                      /* may be NULL */
+    void (*expired)(channel *self);
+    void (*count)(const channel *self, metrics *out);
+    void (*stop)(channel *self);    /* may be NULL; jobs may still be out */
+    void (*release)(channel *self); /* the last job is back */
+} channel_kind;
+
+struct channel {
+    ring link; /* for the owner's list */
+    const channel_kind *kind;
+    channel_config config;
+    channel_services *services;
+    transport *transport;
+    timer *timer;
+    log_limit transport_troubles;
+    size_t clients;
+    size_t jobs_out;
+    bool closed;
+};
+
+/* A failure's message names the channel. */
+jpwl_status channel_open(channel_services *services, const channel_config *config, channel **opened,
+                         jpwl_error *error);
+
+/* Its clients must have left. The address is free at once, and the memory once the jobs are back.
+ */
+void channel_close(channel *self);
+
+/* For the kinds. `after` must end by calling channel_job_returned(), which may free the channel. */
+void channel_queue_job(channel *self, uv_work_t *work, uv_work_cb run, uv_after_work_cb after);
+void channel_job_returned(channel *self);
+
+#endif

@@ -1,0 +1,203 @@
+#include "daemon/channel/listening.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "client/clock.h"
+
+/* How soon to try again when there was no memory to take a job or a frame. */
+#define MEMORY_RETRY (10 * MILLISECOND)
+
+typedef struct {
+    uv_work_t work;
+    channel *owner;
+    decode_job *job;
+    unsigned forms;
+} decoding;
+
+typedef struct {
+    shared base;
+    received_frame frame;
+} shared_frame;
+
+typedef struct {
+    channel base;
+    receiver *receiver;
+    ring sinks;
+    /* Allocated ahead, so that nothing is taken from the receiver that cannot be passed on. */
+    decoding *next_job;
+    shared_frame *next_frame;
+    uint64_t frames_skipped;
+    log_limit rejections;
+    log_limit losses;
+} listening;
+
+static void advance(channel *base);
+
+static void decode(uv_work_t *work)
+{
+    decoding *running = CONTAINER_OF(work, decoding, work);
+    decode_job_run(running->job, running->forms);
+}
+
+static void after_decoding(uv_work_t *work, int status)
+{
+    (void)status;
+    decoding *finished = CONTAINER_OF(work, decoding, work);
+    channel *base = finished->owner;
+    receiver_finish_job(((listening *)base)->receiver, finished->job);
+    free(finished);
+    if (!base->closed) {
+        advance(base);
+    }
+    channel_job_returned(base);
+}
+
+static unsigned wanted_forms(listening *self)
+{
+    unsigned forms = 0;
+    RING_EACH(link, &self->sinks)
+    {
+        forms |= FORM_BIT(CONTAINER_OF(link, frame_sink, link)->form);
+    }
+    return forms;
+}
+
+/* Returns false if it ran out of memory. */
+static bool start_jobs(listening *self, nanoseconds now)
+{
+    while (self->next_job || (self->next_job = malloc(sizeof(decoding)))) {
+        decode_job *job = receiver_take_job(self->receiver, now);
+        if (!job) {
+            return true;
+        }
+        decoding *started = self->next_job;
+        self->next_job = NULL;
+        *started = (decoding){.owner = &self->base, .job = job, .forms = wanted_forms(self)};
+        channel_queue_job(&self->base, &started->work, decode, after_decoding);
+    }
+    return false;
+}
+
+static void destroy_frame(shared *base)
+{
+    received_frame_free(&((shared_frame *)base)->frame);
+    free(base);
+}
+
+static void deliver(listening *self, shared_frame *taken)
+{
+    const received_frame *frame = &taken->frame;
+    if (frame->state == JPWL_FRAME_LOST) {
+        log_limited(&self->losses, "%s: lost %" PRIu32 " frame%s at number %" PRIu64 ": %s",
+                    self->base.config.name, frame->run, frame->run == 1 ? "" : "s", frame->number,
+                    frame->cause.message);
+    }
+    taken->base = (shared){.references = 1, .destroy = destroy_frame};
+    RING_EACH(link, &self->sinks)
+    {
+        frame_sink *sink = CONTAINER_OF(link, frame_sink, link);
+        if (!sink->deliver(sink, frame, &taken->base)) {
+            self->frames_skipped += frame->run;
+        }
+    }
+    shared_release(&(shared_span){.owner = &taken->base});
+}
+
+/* Returns false if it ran out of memory. */
+static bool deliver_frames(listening *self, nanoseconds now)
+{
+    while (self->next_frame || (self->next_frame = calloc(1, sizeof(shared_frame)))) {
+        shared_frame *taken = self->next_frame;
+        if (!receiver_take_frame(self->receiver, now, &taken->frame)) {
+            return true;
+        }
+        self->next_frame = NULL;
+        deliver(self, taken);
+    }
+    return false;
+}
+
+static void advance(channel *base)
+{
+    listening *self = (listening *)base;
+    nanoseconds now = clock_now();
+    bool had_memory = start_jobs(self, now);
+    had_memory &= deliver_frames(self, now);
+    timer_set(base->timer, had_memory ? receiver_deadline(self->receiver) : now + MEMORY_RETRY);
+}
+
+static void on_received(channel *base, const span *datagrams, size_t count)
+{
+    listening *self = (listening *)base;
+    nanoseconds now = clock_now();
+    for (size_t i = 0; i < count; i++) {
+        jpwl_error cause;
+        if (receiver_accept(self->receiver, datagrams[i], now, &cause) != JPWL_OK) {
+            log_limited(&self->rejections, "%s: rejected a datagram: %s", base->config.name,
+                        cause.message);
+        }
+    }
+    advance(base);
+}
+
+void listening_attach(channel *base, frame_sink *sink)
+{
+    base->clients++;
+    ring_append(&((listening *)base)->sinks, &sink->link);
+}
+
+void listening_detach(channel *base, frame_sink *sink)
+{
+    base->clients--;
+    ring_remove(&sink->link);
+}
+
+static jpwl_status start(channel *base, jpwl_error *error)
+{
+    listening *self = (listening *)base;
+    ring_init(&self->sinks);
+    self->receiver = receiver_new(&base->config.profile);
+    return self->receiver ? JPWL_OK : error_memory(error);
+}
+
+static void count(const channel *base, metrics *out)
+{
+    const listening *self = (const listening *)base;
+    const receiver_counters *counted = receiver_count(self->receiver);
+    metrics_count(out, NULL, "subscribers", base->clients);
+    metrics_count(out, "frames", "intact", counted->frames[JPWL_FRAME_INTACT]);
+    metrics_count(out, "frames", "corrected", counted->frames[JPWL_FRAME_CORRECTED]);
+    metrics_count(out, "frames", "degraded", counted->frames[JPWL_FRAME_DEGRADED]);
+    metrics_count(out, "frames", "lost", counted->frames[JPWL_FRAME_LOST]);
+    metrics_count(out, "frames", "skipped", self->frames_skipped);
+    metrics_count(out, "datagrams", "received", counted->datagrams);
+    metrics_count(out, "datagrams", "expected", counted->datagrams_expected);
+    metrics_count(out, "datagrams", "lost", counted->datagrams_lost);
+    metrics_count(out, "datagrams", "damaged", counted->datagrams_damaged);
+    metrics_count(out, "datagrams", "duplicate", counted->datagrams_duplicate);
+    metrics_count(out, "datagrams", "late", counted->datagrams_late);
+    metrics_count(out, "datagrams", "rejected", counted->datagrams_rejected);
+    metrics_count(out, "bytes", "received", counted->datagram_bytes);
+    metrics_overhead(out, counted->frame_bytes, counted->wire_bytes);
+    metrics_ratio(out, "loss", (double)counted->datagrams_lost, counted->datagrams_expected);
+}
+
+static void release(channel *base)
+{
+    listening *self = (listening *)base;
+    free(self->next_job);
+    free(self->next_frame);
+    if (self->receiver) {
+        receiver_free(self->receiver);
+    }
+}
+
+const channel_kind listening_kind = {
+    .size = sizeof(listening),
+    .start = start,
+    .received = on_received,
+    .expired = advance,
+    .count = count,
+    .release = release,
+};

@@ -1,0 +1,44 @@
+/* A client's socket, as messages in and messages out.
+ *
+ * The callbacks come only from the loop, never from within a call here. So a channel can write to a
+ * client that has gone without the client being freed under it. */
+#ifndef DAEMON_SERVER_CONNECTION_H
+#define DAEMON_SERVER_CONNECTION_H
+
+#include <uv.h>
+
+#include "client/protocol.h"
+#include "daemon/server/outbox.h"
+
+typedef struct connection connection;
+
+typedef struct {
+    void *context;
+    /* The message is freed afterwards, except for what the callback moves out of it. */
+    void (*received)(void *context, message *request);
+    /* Nothing more will be read. `fault` is NULL if the client simply finished. */
+    void (*input_ended)(void *context, const jpwl_error *fault);
+    /* Messages that had to wait have all been written. */
+    void (*drained)(void *context);
+    /* After connection_finish(), all is written. The callback must close the connection. */
+    void (*finished)(void *context);
+} connection_callbacks;
+
+/* Takes over `fd`, even when it returns NULL for lack of memory. */
+connection *connection_open(uv_loop_t *loop, int fd, const connection_callbacks *callbacks);
+
+/* Makes no more callbacks; the loop frees the rest. */
+void connection_close(connection *self);
+
+/* Takes over `head` and `payload`. What the client can no longer read is dropped. */
+void connection_send(connection *self, buffer head, shared_span payload);
+
+/* Stops or resumes reading. */
+void connection_pause(connection *self, bool paused);
+
+/* Stops reading for good. */
+void connection_finish(connection *self);
+
+const outbox *connection_outbox(const connection *self);
+
+#endif

@@ -1,0 +1,141 @@
+#include "daemon/server/publisher.h"
+
+#include <jpwl/frame.h>
+#include <stdlib.h>
+
+#include "segments/splitter.h"
+
+/* It bounds the receipts that one message can cause. */
+#define FRAMES_PER_MESSAGE 4096
+
+struct publisher {
+    frame_source source;
+    connection *peer;
+    channel *target;
+    uint64_t messages;
+    size_t unsettled; /* messages that are still owed a receipt */
+    bool finishing;
+
+    /* The message in hand. It is split one frame ahead, to know whether more receipts follow. */
+    shared_span rest;
+    splitter progress;
+    nanoseconds interval;
+    size_t frames_found;
+    span next;
+    jpwl_error next_fault;
+};
+
+/* Returns whether there is another frame, or a fault that stands for the rest of the message. */
+static bool look_ahead(publisher *self)
+{
+    jpwl_error *fault = &self->next_fault;
+    fault->status =
+        splitter_next(&self->progress, self->rest.bytes, INPUT_ENDED, &self->next, fault);
+    if (fault->status != JPWL_OK) {
+        return true;
+    }
+    if (self->next.size == 0) {
+        return false;
+    }
+    span rest = self->rest.bytes;
+    self->rest.bytes = span_from(rest, (size_t)(self->next.data - rest.data) + self->next.size);
+    if (++self->frames_found > FRAMES_PER_MESSAGE) {
+        error_describe(fault, JPWL_ERR_LIMIT, "more than %d frames in one message",
+                       FRAMES_PER_MESSAGE);
+    }
+    return true;
+}
+
+static void take(frame_source *source, outgoing_frame *frame)
+{
+    publisher *self = CONTAINER_OF(source, publisher, source);
+    frame->sequence = self->messages - 1;
+    frame->interval = self->interval;
+    if (self->next_fault.status == JPWL_OK) {
+        frame->bytes = shared_hold(self->rest.owner, self->next);
+        frame->more = look_ahead(self);
+    } else {
+        frame->outcome = self->next_fault;
+    }
+    if (!frame->more) {
+        shared_release(&self->rest);
+        connection_pause(self->peer, false);
+    }
+}
+
+static void finish_if_settled(publisher *self)
+{
+    if (self->finishing && self->unsettled == 0) {
+        connection_finish(self->peer);
+    }
+}
+
+static void settled(frame_source *source, const outgoing_frame *frame)
+{
+    publisher *self = CONTAINER_OF(source, publisher, source);
+    buffer head = head_new(MESSAGE_RECEIPT, 0);
+    head_put_uint(&head, FIELD_SEQUENCE, frame->sequence);
+    head_put_uint(&head, FIELD_STATUS, frame->outcome.status);
+    head_put_uint(&head, FIELD_NUMBER, frame->number);
+    head_put_uint(&head, FIELD_MORE, frame->more);
+    head_put_text(&head, FIELD_TEXT, frame->outcome.message);
+    connection_send(self->peer, head, (shared_span){0});
+    self->unsettled -= !frame->more;
+    finish_if_settled(self);
+}
+
+static jpwl_status take_payload(publisher *self, message *request, jpwl_error *error)
+{
+    if (request->payload.size != request->payload_size) {
+        return error_set(error, JPWL_ERR_LIMIT, "a frame of %zu bytes is over the limit of %u MiB",
+                         request->payload_size, JPWL_MAX_FRAME_SIZE >> 20);
+    }
+    self->interval = message_uint(request, FIELD_INTERVAL);
+    if (self->interval > PROTOCOL_MAX_INTERVAL) {
+        return error_set(error, JPWL_ERR_ARGUMENT, "the frame interval is more than an hour");
+    }
+    self->rest = shared_from_buffer(&request->payload);
+    if (!self->rest.owner) {
+        return error_memory(error);
+    }
+    self->progress = (splitter){0};
+    self->frames_found = 0;
+    if (!look_ahead(self)) {
+        return error_set(error, JPWL_ERR_FORMAT, "it is empty, not a JPEG 2000 frame");
+    }
+    return self->next_fault.status;
+}
+
+void publisher_accept(publisher *self, message *request)
+{
+    self->messages++;
+    self->unsettled++;
+    self->next_fault.status = take_payload(self, request, &self->next_fault);
+    connection_pause(self->peer, true);
+    sending_offer(self->target, &self->source);
+}
+
+void publisher_finish(publisher *self)
+{
+    self->finishing = true;
+    finish_if_settled(self);
+}
+
+publisher *publisher_new(connection *peer, channel *target)
+{
+    publisher *self = malloc(sizeof(*self));
+    if (self) {
+        *self = (publisher){{.take = take, .settled = settled}, .peer = peer, .target = target};
+        sending_attach(target, &self->source);
+    }
+    return self;
+}
+
+void publisher_free(publisher *self)
+{
+    if (self) {
+        sending_detach(self->target, &self->source);
+        shared_release(&self->rest);
+        free(self);
+    }
+}

@@ -1,0 +1,116 @@
+#include "daemon/server/subscriber.h"
+
+#include <jpwl/client.h>
+#include <stdlib.h>
+
+/* Any subscriber may have the first amount waiting. On a fast channel that is only a few frames,
+ * so while it is less than a hiccup behind it may have up to the second. */
+#define USUAL_BACKLOG (16u << 20)
+#define LARGEST_BACKLOG (128u << 20)
+#define HICCUP (500 * MILLISECOND)
+
+struct subscriber {
+    frame_sink sink;
+    connection *peer;
+    channel *origin;
+    bool has_begun;
+    uint64_t gap_start;
+    uint64_t gap_length;
+    log_limit gaps;
+};
+
+static void put_count(buffer *head, jpwl_count count, uint64_t value)
+{
+    head_put_uint(head, FIELD_FIRST_COUNT + (unsigned)count, value);
+}
+
+void subscriber_report_gap(subscriber *self)
+{
+    if (self->gap_length == 0) {
+        return;
+    }
+    buffer head = head_new(MESSAGE_DELIVERY, 0);
+    head_put_uint(&head, FIELD_NUMBER, self->gap_start);
+    head_put_uint(&head, FIELD_STATE, JPWL_FRAME_LOST);
+    put_count(&head, JPWL_COUNT_FRAMES, self->gap_length);
+    put_count(&head, JPWL_COUNT_FRAMES_SKIPPED, self->gap_length);
+    head_put_text(&head, FIELD_TEXT, "this subscriber was too slow");
+    self->gap_length = 0;
+    connection_send(self->peer, head, (shared_span){0});
+}
+
+static void widen_gap(subscriber *self, const received_frame *frame)
+{
+    if (self->gap_length == 0) {
+        self->gap_start = frame->number;
+        log_limited(&self->gaps, "%s: a subscriber is too slow, and is losing frames",
+                    self->origin->config.name);
+    }
+    self->gap_length += frame->run;
+    if (outbox_is_empty(connection_outbox(self->peer))) {
+        subscriber_report_gap(self);
+    }
+}
+
+static bool has_room(const subscriber *self, size_t size)
+{
+    const outbox *waiting = connection_outbox(self->peer);
+    size_t limit = outbox_delay(waiting) < HICCUP ? LARGEST_BACKLOG : USUAL_BACKLOG;
+    return outbox_is_empty(waiting) || waiting->held + size <= limit;
+}
+
+static buffer describe(const received_frame *frame, size_t size)
+{
+    buffer head = head_new(MESSAGE_DELIVERY, size);
+    head_put_uint(&head, FIELD_NUMBER, frame->number);
+    head_put_uint(&head, FIELD_STATE, frame->state);
+    put_count(&head, JPWL_COUNT_FRAMES, frame->run);
+    put_count(&head, JPWL_COUNT_DATAGRAMS, frame->datagrams);
+    put_count(&head, JPWL_COUNT_DATAGRAMS_MISSING, frame->datagrams_missing);
+    put_count(&head, JPWL_COUNT_DATAGRAMS_DAMAGED, frame->datagrams_damaged);
+    put_count(&head, JPWL_COUNT_PACKETS, frame->packets);
+    put_count(&head, JPWL_COUNT_PACKETS_EMPTIED, frame->packets_emptied);
+    if (frame->state == JPWL_FRAME_LOST) {
+        head_put_text(&head, FIELD_TEXT, frame->cause.message);
+    }
+    return head;
+}
+
+static bool deliver(frame_sink *sink, const received_frame *frame, shared *owner)
+{
+    subscriber *self = CONTAINER_OF(sink, subscriber, sink);
+    span bytes = received_frame_form(frame, sink->form);
+
+    /* A frame that was being corrected when this client joined may lack its form. */
+    bool predates = frame->state != JPWL_FRAME_LOST && bytes.size == 0;
+    if (predates && !self->has_begun) {
+        return true;
+    }
+    if (predates || !has_room(self, bytes.size)) {
+        widen_gap(self, frame);
+        return false;
+    }
+    self->has_begun = true;
+    subscriber_report_gap(self);
+    connection_send(self->peer, describe(frame, bytes.size),
+                    shared_hold(bytes.size ? owner : NULL, bytes));
+    return true;
+}
+
+subscriber *subscriber_new(connection *peer, channel *origin, jpwl_form form)
+{
+    subscriber *self = malloc(sizeof(*self));
+    if (self) {
+        *self = (subscriber){{.form = form, .deliver = deliver}, .peer = peer, .origin = origin};
+        listening_attach(origin, &self->sink);
+    }
+    return self;
+}
+
+void subscriber_free(subscriber *self)
+{
+    if (self) {
+        listening_detach(self->origin, &self->sink);
+        free(self);
+    }
+}

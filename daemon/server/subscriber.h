@@ -1,0 +1,17 @@
+/* A client that subscribes. When it falls too far behind it loses whole frames, and is told. */
+#ifndef DAEMON_SERVER_SUBSCRIBER_H
+#define DAEMON_SERVER_SUBSCRIBER_H
+
+#include "daemon/channel/listening.h"
+#include "daemon/server/connection.h"
+
+typedef struct subscriber subscriber;
+
+/* Returns NULL without memory. */
+subscriber *subscriber_new(connection *peer, channel *origin, jpwl_form form);
+void subscriber_free(subscriber *self);
+
+/* Tells the client of the frames that it has missed since it was last told, if any. */
+void subscriber_report_gap(subscriber *self);
+
+#endif
