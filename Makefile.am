@@ -27,6 +27,7 @@ include lib/text/Makefile.inc
 include daemon/Makefile.inc
 include daemon/config/Makefile.inc
 include daemon/transport/Makefile.inc
+include cli/Makefile.inc
 include conf/Makefile.inc
 include scripts/Makefile.inc
 include systemd/Makefile.inc

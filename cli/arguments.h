@@ -1,0 +1,27 @@
+/* Options and words that several commands share. */
+#ifndef CLI_ARGUMENTS_H
+#define CLI_ARGUMENTS_H
+
+#include <jpwl/client.h>
+
+#include "text/options.h"
+
+/* clang-format off */
+#define SOCKET_OPTION {"socket", "PATH", "the daemon's socket (" JPWL_DEFAULT_SOCKET ")", false}
+#define FORM_OPTION {"form", "FORM", "part1 (the default), plain or jpwl", false}
+/* clang-format on */
+
+/* How long a daemon may take to answer a new connection. */
+#define CONNECT_TIMEOUT_MS 10000
+
+/* Reads FORM_OPTION. */
+jpwl_status argument_form(const command_line *line, jpwl_form *form, jpwl_error *error);
+
+/* Reads a whole number above 0. `*count` is left alone if the option was not given. */
+jpwl_status argument_count(const command_line *line, const char *name, uint64_t *count,
+                           jpwl_error *error);
+
+/* "intact", "corrected", "degraded" or "lost". */
+const char *frame_state_name(jpwl_frame_state state);
+
+#endif

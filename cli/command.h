@@ -1,0 +1,29 @@
+/* A command of `jpwl`. To add one: write its file, declare it here, and list it in main.c. */
+#ifndef CLI_COMMAND_H
+#define CLI_COMMAND_H
+
+#include "text/options.h"
+
+typedef enum {
+    EXIT_DONE = 0,
+    EXIT_FAILED = 1,
+    EXIT_USAGE = 2,
+    EXIT_RESIDUAL_ERRORS = 3,
+} exit_status;
+
+typedef struct {
+    const char *name;
+    const char *summary;
+    const char *synopsis; /* what follows the name in a usage line */
+    const char *examples; /* whole lines, indented by two spaces */
+    const option_spec *options;
+    const char *operand; /* "FILE" if it needs one; NULL if it takes none */
+    bool many_operands;
+    exit_status (*run)(const command_line *line);
+} command;
+
+extern const command send_command;
+extern const command recv_command;
+extern const command status_command;
+
+#endif

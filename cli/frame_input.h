@@ -1,0 +1,34 @@
+/* Reads the frames in a file or a pipe, each as soon as its last byte is there. */
+#ifndef CLI_FRAME_INPUT_H
+#define CLI_FRAME_INPUT_H
+
+#include "base/buffer.h"
+#include "segments/splitter.h"
+
+typedef struct {
+    const char *name; /* for messages, which do not include it */
+    size_t frames;    /* found so far */
+    int wake_fd;      /* if the caller sets it, waiting for a pipe ends once this is readable */
+
+    int fd;
+    buffer bytes;
+    size_t consumed;
+    splitter progress;
+    bool at_end;
+    bool astray;    /* looking for the start of a frame */
+    size_t skipped; /* bytes since the last frame that belong to none */
+    bool reported;  /* the caller has been told of those */
+} frame_input;
+
+/* "-" is standard input. `path` must outlive `self`. After a failure there is nothing to close. */
+jpwl_status frame_input_open(frame_input *self, const char *path, jpwl_error *error);
+
+/* Gives the next frame, valid until the next call, or an empty one at the end.
+ *
+ * Returns JPWL_ERR_AGAIN when woken. Any other failure stands for one stretch of the input that is
+ * no frame, or for an input with nothing in it; the next call carries on after it. */
+jpwl_status frame_input_next(frame_input *self, span *frame, jpwl_error *error);
+
+void frame_input_close(frame_input *self);
+
+#endif

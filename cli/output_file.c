@@ -1,0 +1,134 @@
+#include "cli/output_file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <poll.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define TEMPORARY_NAME_TRIES 100
+
+/* The static functions return 0, or an errno value. */
+
+static int write_all(int fd, span bytes)
+{
+    while (bytes.size) {
+        ssize_t count = write(fd, bytes.data, bytes.size);
+        if (count >= 0) {
+            bytes = span_from(bytes, (size_t)count);
+        } else if (errno == EAGAIN) {
+            poll(&(struct pollfd){.fd = fd, .events = POLLOUT}, 1, -1);
+        } else if (errno != EINTR) {
+            return errno;
+        }
+    }
+    return 0;
+}
+
+static int write_and_close(int fd, span bytes)
+{
+    int failure = write_all(fd, bytes);
+    return close(fd) != 0 && !failure ? errno : failure;
+}
+
+static int write_in_place(const char *path, span bytes)
+{
+    int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
+    return fd < 0 ? errno : write_and_close(fd, bytes);
+}
+
+/* Not mkstemp(), whose files are private whatever the umask says. */
+static int create_temporary(const char *path, char name[PATH_MAX], int *fd)
+{
+    const char *slash = strrchr(path, '/');
+    int directory_length = slash ? (int)(slash + 1 - path) : 0;
+    for (int attempt = 0; attempt < TEMPORARY_NAME_TRIES; attempt++) {
+        if (snprintf(name, PATH_MAX, "%.*s.jpwl-%ld-%d", directory_length, path, (long)getpid(),
+                     attempt) >= PATH_MAX) {
+            return ENAMETOOLONG;
+        }
+        *fd = open(name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+        if (*fd >= 0 || errno != EEXIST) {
+            return *fd >= 0 ? 0 : errno;
+        }
+    }
+    return EEXIST;
+}
+
+static int write_and_rename(const char *path, span bytes)
+{
+    char temporary[PATH_MAX];
+    int fd = -1;
+    int failure = create_temporary(path, temporary, &fd);
+    if (failure) {
+        return failure;
+    }
+    failure = write_and_close(fd, bytes);
+    if (!failure && rename(temporary, path) != 0) {
+        failure = errno;
+    }
+    if (failure) {
+        unlink(temporary);
+    }
+    return failure;
+}
+
+jpwl_status output_write(const char *path, span bytes, jpwl_error *error)
+{
+    struct stat existing;
+    int failure;
+    if (strcmp(path, "-") == 0) {
+        path = "to standard output";
+        failure = write_all(STDOUT_FILENO, bytes);
+    } else if (lstat(path, &existing) == 0 && !S_ISREG(existing.st_mode)) {
+        failure = write_in_place(path, bytes);
+    } else {
+        failure = write_and_rename(path, bytes);
+    }
+    return failure
+               ? error_set(error, JPWL_ERR_SYSTEM, "cannot write %s: %s", path, strerror(failure))
+               : JPWL_OK;
+}
+
+jpwl_status output_check_binary(const char *path, jpwl_error *error)
+{
+    if (strcmp(path, "-") == 0 && isatty(STDOUT_FILENO)) {
+        return error_set(error, JPWL_ERR_ARGUMENT,
+                         "standard output is a terminal; send the frames to a pipe or a file");
+    }
+    return JPWL_OK;
+}
+
+static int make_directories(const char *path)
+{
+    char partial[PATH_MAX];
+    size_t length = strlen(path);
+    if (length >= sizeof(partial)) {
+        return ENAMETOOLONG;
+    }
+    for (size_t end = 1; end <= length; end++) {
+        if (end < length && path[end] != '/') {
+            continue;
+        }
+        memcpy(partial, path, end);
+        partial[end] = '\0';
+        if (mkdir(partial, 0777) != 0 && errno != EEXIST) {
+            return errno;
+        }
+    }
+    struct stat made;
+    if (stat(path, &made) != 0) {
+        return errno;
+    }
+    return S_ISDIR(made.st_mode) ? 0 : ENOTDIR;
+}
+
+jpwl_status output_make_directory(const char *path, jpwl_error *error)
+{
+    int failure = make_directories(path);
+    return failure ? error_set(error, JPWL_ERR_SYSTEM, "cannot create the directory %s: %s", path,
+                               strerror(failure))
+                   : JPWL_OK;
+}
