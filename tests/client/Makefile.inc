@@ -6,3 +6,6 @@ EXTRA_DIST += tests/client/exports.sh
 tests_client_client_test_LDADD = libclient.la libbase.la $(CMOCKA_LIBS)
 tests_client_protocol_test_LDADD = libclient.la libbase.la $(CMOCKA_LIBS)
 
+TESTS += tests/client/examples.sh
+EXTRA_DIST += tests/client/examples.sh docs/client-api.md
+AM_TESTS_ENVIRONMENT += export CC='$(CC)' CFLAGS='$(CFLAGS)' LDFLAGS='$(LDFLAGS)';

@@ -1,1 +1,16 @@
 EXTRA_DIST += tests/system/common.sh
+
+service_tests = \
+	tests/system/bad_frames.sh \
+	tests/system/bad_traffic.sh \
+	tests/system/clean_link.sh \
+	tests/system/fast_publisher.sh \
+	tests/system/lifecycle.sh \
+	tests/system/lossy_link.sh \
+	tests/system/pipes.sh \
+	tests/system/slow_subscriber.sh \
+	tests/system/usage.sh
+TESTS += $(service_tests)
+EXTRA_DIST += $(service_tests)
+
+check_PROGRAMS += tests/system/talk

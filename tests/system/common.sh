@@ -92,7 +92,7 @@ make_frame() {
     seed=$(cksum <<<"$file")
     awk -v width="$width" -v height="$height" -v seed="${seed%% *}" 'BEGIN {
         srand(seed % 1000000)
-        print "P2", width, height, 255
+        printf "P2\n%d %d\n255\n", width, height
         for (i = 0; i < width * height; i++)
             print int(i % width * 127 / width + rand() * 128)
     }' >"$file.pgm"
@@ -188,4 +188,24 @@ expect_frames() {
         index=$((index + 1))
     done
     (($(find "$directory" -type f | wc -l) == index)) || fail "$directory has other files too"
+}
+
+# start_link PROFILE_KEYS: the daemons tx and rx, joined over IPv4 loopback at $link_port. The
+# long latency is for machines that stall: a frame that is whole does not wait for it.
+start_link() {
+    link_port=$(free_port)
+    configure rx "listen: '127.0.0.1:$link_port'" "latency: 10s"
+    configure tx "send: '127.0.0.1:$link_port'" "$1"
+    start_daemon rx
+    start_daemon tx
+}
+
+stop_link() {
+    stop tx
+    stop rx
+}
+
+# expect_lines FILE JQ_CONDITION: of the array of the file's lines of JSON.
+expect_lines() {
+    jq -e --slurp "$2" "$1" >/dev/null || fail "not true of $1: $2"$'\n'"$(head -n 20 "$1")"
 }

@@ -1,0 +1,55 @@
+#!/bin/bash
+# Starting and stopping: the socket file, ports in use, signals, and rest in between.
+# shellcheck source=tests/system/common.sh
+. "$(dirname "$0")/common.sh"
+need jq opj_compress
+
+make_frame frame.j2k 512 512
+start_link "sensitivity: headers"
+[[ $(stat -c %a tx.sock) == 660 ]] || fail "the socket is open to others"
+
+expect_exit 1 jpwld --config tx.yaml
+expect_text last.log "another daemon is listening on tx.sock"
+sed s/rx.sock/rival.sock/ rx.yaml >rival.yaml
+expect_exit 1 jpwld --config rival.yaml
+expect_text last.log "channel video: "
+expect_text last.log "$link_port"
+[[ ! -e rival.sock ]] || fail "a daemon that could not start left a socket"
+
+sed s/tx.sock/frame.j2k/ tx.yaml >mistaken.yaml
+expect_exit 1 jpwld --config mistaken.yaml
+expect_text last.log "frame.j2k exists and is not a socket"
+
+# A killed daemon leaves its socket behind; the next one takes its place.
+start_subscriber got rx --count 2
+publish tx frame.j2k
+kill -KILL "${pid_of[tx]}"
+await tx 137
+[[ -S tx.sock ]] || fail "there is no stale socket to test with"
+start_daemon tx
+publish tx frame.j2k
+await got
+expect_frames got frame.j2k frame.j2k
+
+wakeups() {
+    cat /proc/"${pid_of[$1]}"/task/*/status | grep ctxt_switches
+}
+is_asleep() {
+    local before
+    before=$(wakeups "$1")
+    sleep 0.5
+    [[ $(wakeups "$1") == "$before" ]]
+}
+wait_until is_asleep tx
+stop tx
+
+# Signals end it cleanly in the middle of its work.
+configure tx "send: '127.0.0.1:$link_port'" "rate: 100kbit, sensitivity: measured"
+start_daemon tx
+start sender jpwl send --socket tx.sock --channel video frame.j2k{,,,,,,,}
+wait_until channel_is tx '.frames.queued == 4'
+kill -INT "${pid_of[tx]}"
+await tx
+await sender 1
+stop rx
+[[ ! -e tx.sock && ! -e rx.sock ]] || fail "a socket was left behind"
