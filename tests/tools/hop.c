@@ -227,7 +227,7 @@ static void run(direction *forward, direction *backward, int stop_signals, nanos
 static void direction_start(direction *way, const hop_options *options, uint64_t seed)
 {
     way->delay = options->delay;
-    way->damage = (damage){.rates = options->rates, .random = seed};
+    way->damage = (damage){.rates = options->rates, .random = {seed}};
     STAILQ_INIT(&way->on_time);
     STAILQ_INIT(&way->late);
 }

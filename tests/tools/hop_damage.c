@@ -2,16 +2,6 @@
 
 #include <math.h>
 
-/* Uniform in [0, 1), by SplitMix64. */
-static double draw(damage *self)
-{
-    self->random += UINT64_C(0x9E3779B97F4A7C15);
-    uint64_t mixed = self->random;
-    mixed = (mixed ^ mixed >> 30) * UINT64_C(0xBF58476D1CE4E5B9);
-    mixed = (mixed ^ mixed >> 27) * UINT64_C(0x94D049BB133111EB);
-    return (double)((mixed ^ mixed >> 31) >> 11) * 0x1p-53;
-}
-
 bool damage_is_possible(const damage_rates *rates)
 {
     return rates->burst <= 1 || rates->loss <= rates->burst * (1 - rates->loss);
@@ -19,7 +9,7 @@ bool damage_is_possible(const damage_rates *rates)
 
 bool damage_chance(damage *self, double probability)
 {
-    return probability > 0 && draw(self) < probability;
+    return probability > 0 && random_fraction(&self->random) < probability;
 }
 
 /* Gilbert's two states. A run of losses ends with probability 1 / burst, and runs start as often
@@ -39,7 +29,7 @@ bool damage_loses(damage *self)
 /* The gaps between errors are geometric, so it takes one draw an error, not one a bit. */
 static double bits_before_error(damage *self)
 {
-    return floor(log1p(-draw(self)) / log1p(-self->rates.ber));
+    return floor(log1p(-random_fraction(&self->random)) / log1p(-self->rates.ber));
 }
 
 size_t damage_flip_bits(damage *self, uint8_t *bytes, size_t size)

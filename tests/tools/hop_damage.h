@@ -4,7 +4,8 @@
 
 #include <stdbool.h>
 #include <stddef.h>
-#include <stdint.h>
+
+#include "base/random.h"
 
 typedef struct {
     double loss; /* fractions, not per cent */
@@ -16,7 +17,7 @@ typedef struct {
 
 typedef struct {
     damage_rates rates;
-    uint64_t random;
+    random_source random;
     bool losing;
 } damage;
 

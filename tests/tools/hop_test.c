@@ -12,7 +12,7 @@
 
 static void assert_losses(double loss, double burst, double mean_run)
 {
-    damage link = {.rates = {.loss = loss, .burst = burst}, .random = 1};
+    damage link = {.rates = {.loss = loss, .burst = burst}, .random = {1}};
     assert_true(damage_is_possible(&link.rates));
     double lost = 0;
     double runs = 0;
@@ -39,7 +39,7 @@ static void loses_at_the_rate_and_in_the_runs_asked_for(void **state)
 static void flips_bits_at_the_rate_asked_for(void **state)
 {
     (void)state;
-    damage link = {.rates.ber = 1e-3, .random = 1};
+    damage link = {.rates.ber = 1e-3, .random = {1}};
     size_t reported = 0;
     size_t found = 0;
     for (int i = 0; i < 10000; i++) {

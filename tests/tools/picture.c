@@ -2,9 +2,10 @@
  * a little grain, as from a camera. Successive frames make an animation. */
 #include <err.h>
 #include <math.h>
-#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
+
+#include "base/random.h"
 
 #define MAX_ITERATIONS 200
 #define ESCAPE_NORM 256.0
@@ -38,21 +39,15 @@ static double escape_time(point z, point c)
     return MAX_ITERATIONS;
 }
 
-static double next_grain(void)
-{
-    static uint32_t state = 1;
-    state = state * 1664525 + 1013904223;
-    return GRAIN * (state * 0x1p-32 - 0.5);
-}
-
 /* From night blue through white to amber, and round again. */
-static void put_pixel(double time, long white)
+static void put_pixel(double time, long white, random_source *random)
 {
     static const double phases[] = {0.0, 0.55, 1.15};
     double brightness = 1 - exp(-time / 14);
     for (int channel = 0; channel < 3; channel++) {
         double wave = 0.5 - 0.5 * cos(0.75 * sqrt(time) - 0.9 + phases[channel]);
-        long sample = lround((double)white * (0.02 + 0.96 * brightness * wave + next_grain()));
+        double grain = GRAIN * (random_fraction(random) - 0.5);
+        long sample = lround((double)white * (0.02 + 0.96 * brightness * wave + grain));
         if (white > UINT8_MAX) {
             putchar_unlocked((int)(sample >> 8));
         }
@@ -71,13 +66,14 @@ int main(int argc, char **argv)
     double turn = 0.2 * (double)parse_count(argv[4], 0, 1000000);
     point c = {-0.7885 + 0.004 * cos(turn), 0.1515 + 0.004 * sin(turn)};
     double pixel = 2.6 / (double)width;
+    random_source random = {1};
 
     printf("P6\n%ld %ld\n%ld\n", width, height, white);
     for (long row = 0; row < height; row++) {
         for (long column = 0; column < width; column++) {
             point z = {pixel * ((double)column - 0.5 * (double)width),
                        pixel * ((double)row - 0.5 * (double)height)};
-            put_pixel(escape_time(z, c), white);
+            put_pixel(escape_time(z, c), white, &random);
         }
     }
     if (fflush(stdout) != 0 || ferror(stdout)) {
