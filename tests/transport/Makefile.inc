@@ -7,7 +7,9 @@ transport_test_cppflags = $(AM_CPPFLAGS) $(UV_CFLAGS) $(CMOCKA_CFLAGS)
 transport_tests = tests/transport/udp_test
 if HAVE_XDP
 transport_tests += tests/transport/packet_test tests/transport/xdp_test
+TESTS += tests/system/xdp.sh
 endif
+EXTRA_DIST += tests/system/namespaces.sh tests/system/xdp.sh
 check_PROGRAMS += $(transport_tests)
 TESTS += $(transport_tests)
 
