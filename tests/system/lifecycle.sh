@@ -31,8 +31,9 @@ publish tx frame.j2k
 await got
 expect_frames got frame.j2k frame.j2k
 
+# Of the loop's thread, which is what wakes the others. A sanitizer has a restless one of its own.
 wakeups() {
-    cat /proc/"${pid_of[$1]}"/task/*/status | grep ctxt_switches
+    grep ctxt_switches "/proc/${pid_of[$1]}/status"
 }
 is_asleep() {
     local before
