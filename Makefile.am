@@ -34,7 +34,11 @@ include systemd/Makefile.inc
 include tests/Makefile.inc
 include tests/client/Makefile.inc
 include tests/daemon/Makefile.inc
+include tests/fec/Makefile.inc
+include tests/j2k/Makefile.inc
+include tests/support/Makefile.inc
 include tests/system/Makefile.inc
 include tests/text/Makefile.inc
 include tests/tools/Makefile.inc
 include tests/transport/Makefile.inc
+include tests/wire/Makefile.inc

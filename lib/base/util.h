@@ -3,10 +3,9 @@
 #define BASE_UTIL_H
 
 #include <stdint.h>
+#include <sys/param.h> /* MIN and MAX */
 
 #define ARRAY_LENGTH(array) (sizeof(array) / sizeof((array)[0]))
-#define MIN(a, b) ((a) < (b) ? (a) : (b))
-#define MAX(a, b) ((a) > (b) ? (a) : (b))
 
 static inline uint64_t divide_up(uint64_t dividend, uint64_t divisor)
 {

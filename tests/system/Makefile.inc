@@ -5,6 +5,7 @@ service_tests = \
 	tests/system/bad_traffic.sh \
 	tests/system/clean_link.sh \
 	tests/system/fast_publisher.sh \
+	tests/system/judges.sh \
 	tests/system/lifecycle.sh \
 	tests/system/lossy_link.sh \
 	tests/system/pipes.sh \

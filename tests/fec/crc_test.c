@@ -1,0 +1,32 @@
+#include "fec/crc.h"
+#include "tests/support/unit.h"
+
+static void test_check_values(void **state)
+{
+    (void)state;
+    span digits = SPAN_OF("123456789");
+    assert_int_equal(crc16_jpwl(0, digits), 0xBEEF);
+    assert_int_equal(crc16_x25(0, digits), 0x906E);
+    assert_int_equal(crc32_jpwl(digits), 0x2DFD2D88);
+    assert_int_equal(crc32_ethernet(digits), 0xCBF43926);
+    assert_int_equal(crc32c(0, digits), 0xE3069283);
+}
+
+static void test_in_pieces(void **state)
+{
+    (void)state;
+    span head = SPAN_OF("1234");
+    span tail = SPAN_OF("56789");
+    assert_int_equal(crc16_jpwl(crc16_jpwl(0, head), tail), 0xBEEF);
+    assert_int_equal(crc16_x25(crc16_x25(0, head), tail), 0x906E);
+    assert_int_equal(crc32c(crc32c(0, head), tail), 0xE3069283);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(test_check_values),
+        cmocka_unit_test(test_in_pieces),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

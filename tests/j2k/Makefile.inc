@@ -1,0 +1,4 @@
+j2k_tests = \
+	tests/j2k/packet_index_test
+check_PROGRAMS += $(j2k_tests)
+TESTS += $(j2k_tests)

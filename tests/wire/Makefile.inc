@@ -1,0 +1,6 @@
+wire_tests = \
+	tests/wire/link_test \
+	tests/wire/receiver_test \
+	tests/wire/sender_test
+check_PROGRAMS += $(wire_tests)
+TESTS += $(wire_tests)

@@ -1,0 +1,301 @@
+/* Order, time and hostile datagrams at the receiver. */
+#include "fec/crc.h"
+#include "tests/support/frames.h"
+#include "tests/support/unit.h"
+#include "tests/support/wire.h"
+#include "wire/datagram.h"
+
+typedef struct {
+    link_profile profile;
+    buffer frame;
+    sender *from;
+    receiver *to;
+    nanoseconds now;
+    datagram_set sets[8];
+    size_t set_count;
+} bench;
+
+static int set_up(void **state)
+{
+    bench *self = calloc(1, sizeof(*self));
+    require(self);
+    self->profile = profile_default();
+    self->frame = frame_make((recipe){.width = 320, .height = 240});
+    self->from = sender_new(&self->profile, 1);
+    self->to = receiver_new(&self->profile);
+    self->now = SECOND;
+    *state = self;
+    return 0;
+}
+
+static int tear_down(void **state)
+{
+    bench *self = *state;
+    for (size_t i = 0; i < self->set_count; i++) {
+        buffer_free(&self->sets[i].bytes);
+    }
+    sender_free(self->from);
+    receiver_free(self->to);
+    buffer_free(&self->frame);
+    free(self);
+    return 0;
+}
+
+static const datagram_set *send_by(bench *self, sender *from)
+{
+    require(self->set_count < ARRAY_LENGTH(self->sets));
+    coded_frame *coded = wire_encode(&self->profile, buffer_span(&self->frame), 0);
+    self->sets[self->set_count] = wire_send(from, coded, &self->now);
+    return &self->sets[self->set_count++];
+}
+
+static void deliver(bench *self, const datagram_set *set, size_t first, size_t end)
+{
+    for (size_t i = first; i < MIN(end, set->count); i++) {
+        assert_succeeds(receiver_accept(self->to, wire_datagram(set, i), self->now, &error));
+    }
+}
+
+/* Returns how long it had to wait. */
+static nanoseconds expect(bench *self, uint64_t number, jpwl_frame_state state, uint32_t run)
+{
+    nanoseconds start = self->now;
+    received_frame frame = wire_wait(self->to, &self->now);
+    assert_int_equal(frame.number, number);
+    assert_int_equal(frame.state, state);
+    assert_int_equal(frame.run, run);
+    if (state <= JPWL_FRAME_CORRECTED) {
+        assert_same_bytes(received_frame_form(&frame, JPWL_FORM_PART1), buffer_span(&self->frame));
+    }
+    received_frame_free(&frame);
+    return self->now - start;
+}
+
+static void expect_silence(bench *self)
+{
+    for (unsigned turns = 0; receiver_deadline(self->to) != NEVER; turns++) {
+        require(turns < 100);
+        self->now = MAX(self->now, receiver_deadline(self->to));
+        assert_false(wire_poll(self->to, self->now, &(received_frame){0}));
+    }
+}
+
+static void test_a_whole_frame_does_not_wait(void **state)
+{
+    bench *self = *state;
+    const datagram_set *first = send_by(self, self->from);
+    deliver(self, first, 0, first->count - 3);
+    assert_int_equal(expect(self, 0, JPWL_FRAME_INTACT, 1), 0);
+    deliver(self, first, first->count - 3, SIZE_MAX);
+
+    deliver(self, send_by(self, self->from), 1, SIZE_MAX); /* one loss, then silence */
+    assert_int_equal(expect(self, 1, JPWL_FRAME_CORRECTED, 1), 0);
+    expect_silence(self);
+    assert_int_equal(receiver_count(self->to)->datagrams_lost, 1);
+    assert_int_equal(receiver_count(self->to)->datagrams_expected, 2 * first->count);
+}
+
+static void test_a_damaged_frame_waits_for_the_latency(void **state)
+{
+    bench *self = *state;
+    const datagram_set *set = send_by(self, self->from);
+    deliver(self, set, set->count / 3, SIZE_MAX);
+    assert_int_equal(expect(self, 0, JPWL_FRAME_DEGRADED, 1), self->profile.latency);
+    deliver(self, set, 0, 1);
+    expect_silence(self);
+}
+
+/* The two ends need not agree on `latency`, however slow the link. */
+static void test_the_wait_follows_the_senders_pace(void **state)
+{
+    bench *self = *state;
+    self->profile.rate = 9600;
+    sender *slow = sender_new(&self->profile, 2);
+    const datagram_set *set = send_by(self, slow);
+    received_frame frame;
+    size_t count = 0;
+    for (; !wire_poll(self->to, self->now, &frame); count++) {
+        deliver(self, set, count, count + 1);
+        self->now += 8 * (set->size + IPV4_UDP_HEADERS) * SECOND / 9600;
+    }
+    assert_int_equal(frame.state, JPWL_FRAME_INTACT);
+    received_frame_free(&frame);
+    sender_free(slow);
+}
+
+static void test_reordering_and_duplicates(void **state)
+{
+    bench *self = *state;
+    const datagram_set *sets[] = {send_by(self, self->from), send_by(self, self->from),
+                                  send_by(self, self->from)};
+    for (size_t i = sets[0]->count; i-- > 0;) {
+        for (size_t frame = 3; frame-- > 0;) {
+            deliver(self, sets[frame], i, i + 1);
+            deliver(self, sets[frame], i, i + 1);
+        }
+    }
+    for (unsigned number = 0; number < 3; number++) {
+        assert_int_equal(expect(self, number, JPWL_FRAME_INTACT, 1), 0);
+    }
+    assert_int_equal(receiver_count(self->to)->datagrams_duplicate, 3 * sets[0]->count);
+    expect_silence(self);
+    deliver(self, sets[1], 0, SIZE_MAX);
+    assert_int_equal(receiver_count(self->to)->datagrams_late, sets[1]->count);
+    expect_silence(self);
+}
+
+static void test_lost_frames_are_reported_in_order(void **state)
+{
+    bench *self = *state;
+    deliver(self, send_by(self, self->from), 0, SIZE_MAX);
+    send_by(self, self->from);
+    send_by(self, self->from);
+    deliver(self, send_by(self, self->from), 0, 2);
+    deliver(self, send_by(self, self->from), 0, SIZE_MAX);
+    expect(self, 0, JPWL_FRAME_INTACT, 1);
+    expect(self, 1, JPWL_FRAME_LOST, 2);
+    expect(self, 3, JPWL_FRAME_LOST, 1);
+    expect(self, 4, JPWL_FRAME_INTACT, 1);
+    assert_int_equal(receiver_count(self->to)->frames[JPWL_FRAME_LOST], 3);
+}
+
+/* What arrives while a worker has the frame is kept for the next try. */
+static void test_datagrams_during_a_job(void **state)
+{
+    bench *self = *state;
+    self->profile.codes = CODES_STANDARD;
+    const datagram_set *set = send_by(self, self->from);
+    deliver(self, set, set->count / 2, SIZE_MAX);
+    decode_job *job = receiver_take_job(self->to, self->now);
+    require(job);
+    deliver(self, set, 0, set->count / 2);
+    decode_job_run(job, ALL_FORMS);
+    receiver_finish_job(self->to, job);
+    assert_int_equal(expect(self, 0, JPWL_FRAME_INTACT, 1), 0);
+}
+
+static void test_a_sender_restarts_in_mid_frame(void **state)
+{
+    bench *self = *state;
+    deliver(self, send_by(self, self->from), 0, SIZE_MAX);
+    deliver(self, send_by(self, self->from), 0, 5);
+    expect(self, 0, JPWL_FRAME_INTACT, 1);
+    sender *again = sender_new(&self->profile, 2);
+    deliver(self, send_by(self, again), 0, SIZE_MAX);
+    expect(self, 1, JPWL_FRAME_LOST, 1);
+    expect(self, 0, JPWL_FRAME_INTACT, 1);
+    deliver(self, send_by(self, again), 0, SIZE_MAX);
+    assert_int_equal(expect(self, 1, JPWL_FRAME_INTACT, 1), 0);
+    sender_free(again);
+}
+
+static void test_a_second_sender_is_shut_out(void **state)
+{
+    bench *self = *state;
+    sender *stranger = sender_new(&self->profile, 2);
+    const datagram_set *ours = send_by(self, self->from);
+    deliver(self, ours, 0, 10);
+    deliver(self, send_by(self, stranger), 0, SIZE_MAX);
+    deliver(self, ours, 10, SIZE_MAX);
+    deliver(self, send_by(self, self->from), 0, SIZE_MAX);
+    assert_refuses(
+        receiver_accept(self->to, wire_datagram(send_by(self, stranger), 0), self->now, &error),
+        JPWL_ERR_PROTOCOL, "second sender");
+    expect(self, 0, JPWL_FRAME_INTACT, 1);
+    expect(self, 1, JPWL_FRAME_INTACT, 1);
+    expect_silence(self);
+    sender_free(stranger);
+}
+
+/* Sends the datagrams under another frame number. */
+static void deliver_as(bench *self, const datagram_set *set, uint32_t number)
+{
+    for (size_t i = 0; i < set->count; i++) {
+        datagram parsed;
+        assert_succeeds(datagram_read(wire_datagram(set, i), &parsed, &error));
+        parsed.header.frame = number;
+        datagram_write_header(&parsed.header, crc32c(0, parsed.payload),
+                              set->bytes.data + i * set->size);
+    }
+    deliver(self, set, 0, SIZE_MAX);
+}
+
+static void test_an_hours_outage_across_the_wrap(void **state)
+{
+    bench *self = *state;
+    const datagram_set *set = send_by(self, self->from);
+    deliver_as(self, set, UINT32_MAX - 1);
+    expect(self, UINT32_MAX - 1, JPWL_FRAME_INTACT, 1);
+    self->now += 3600 * SECOND;
+    deliver_as(self, set, 86399);
+    expect(self, UINT32_MAX, JPWL_FRAME_LOST, 86400);
+    expect(self, UINT32_MAX + UINT64_C(86400), JPWL_FRAME_INTACT, 1);
+}
+
+static jpwl_status forge(bench *self, datagram_header header, jpwl_error *error)
+{
+    static uint8_t bytes[UINT16_MAX];
+    span payload = {bytes + DATAGRAM_HEADER_SIZE, header.shape.width};
+    datagram_write_header(&header, crc32c(0, payload), bytes);
+    return receiver_accept(self->to, (span){bytes, DATAGRAM_HEADER_SIZE + payload.size}, self->now,
+                           error);
+}
+
+static void test_bad_datagrams_are_named_and_harmless(void **state)
+{
+    bench *self = *state;
+    const datagram_set *set = send_by(self, self->from);
+    deliver(self, set, 0, 10);
+    assert_refuses(receiver_accept(self->to, SPAN_OF("hello"), self->now, &error),
+                   JPWL_ERR_PROTOCOL, "5 bytes");
+    assert_refuses(
+        receiver_accept(self->to, SPAN_OF("GET / HTTP/1.1 and some more"), self->now, &error),
+        JPWL_ERR_PROTOCOL, "not ours");
+    assert_refuses(
+        receiver_accept(self->to, span_slice(wire_datagram(set, 10), 0, 99), self->now, &error),
+        JPWL_ERR_PROTOCOL, "size");
+    assert_refuses(forge(self, (datagram_header){1, 0, 20, {1, 10, 20, 5}, 9, 0}, &error),
+                   JPWL_ERR_PROTOCOL, "contradicts");
+    assert_refuses(forge(self, (datagram_header){1, 1, 0, {4096, 60000, 255, 5}, 9, 0}, &error),
+                   JPWL_ERR_LIMIT, "256 MiB");
+    deliver(self, set, 10, SIZE_MAX);
+    expect(self, 0, JPWL_FRAME_INTACT, 1);
+    assert_int_equal(receiver_count(self->to)->datagrams_rejected, 5);
+}
+
+static void test_a_flood_of_frames_is_bounded(void **state)
+{
+    bench *self = *state;
+    uint32_t accepted = 0;
+    datagram_header header = {9, 0, 0, {100, 1400, 255, 5}, 9, 255};
+    for (; header.frame < 1000; header.frame++) {
+        accepted += forge(self, header, NULL) == JPWL_OK;
+    }
+    assert_in_range(accepted, 1, 10); /* 36 MB each */
+
+    deliver(self, send_by(self, self->from), 0, SIZE_MAX);
+    for (uint32_t number = 0; number < accepted; number++) {
+        expect(self, number, JPWL_FRAME_LOST, 1);
+    }
+    expect(self, 0, JPWL_FRAME_INTACT, 1);
+}
+
+#define BENCH_TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        BENCH_TEST(test_a_whole_frame_does_not_wait),
+        BENCH_TEST(test_a_damaged_frame_waits_for_the_latency),
+        BENCH_TEST(test_the_wait_follows_the_senders_pace),
+        BENCH_TEST(test_reordering_and_duplicates),
+        BENCH_TEST(test_lost_frames_are_reported_in_order),
+        BENCH_TEST(test_datagrams_during_a_job),
+        BENCH_TEST(test_a_sender_restarts_in_mid_frame),
+        BENCH_TEST(test_a_second_sender_is_shut_out),
+        BENCH_TEST(test_an_hours_outage_across_the_wrap),
+        BENCH_TEST(test_bad_datagrams_are_named_and_harmless),
+        BENCH_TEST(test_a_flood_of_frames_is_bounded),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
