@@ -15,7 +15,7 @@ check_LTLIBRARIES =
 pkgconfig_DATA =
 BUILT_SOURCES =
 CLEANFILES =
-EXTRA_DIST =
+EXTRA_DIST = docs/design.md docs/wire-format.md
 TESTS =
 
 jpwlincludedir = $(includedir)/jpwl

@@ -3,13 +3,21 @@ jpwl_SOURCES = \
 	cli/arguments.c cli/arguments.h \
 	cli/command.h \
 	cli/console.c cli/console.h \
+	cli/convert.c cli/convert.h \
 	cli/frame_input.c cli/frame_input.h \
+	cli/inspect.c \
+	cli/inspect/as_json.c \
+	cli/inspect/as_table.c \
+	cli/inspect/inspection.c cli/inspect/inspection.h \
+	cli/inspect/segments.c cli/inspect/segments.h \
 	cli/interrupt.c cli/interrupt.h \
 	cli/main.c \
 	cli/notices.c cli/notices.h \
 	cli/output_file.c cli/output_file.h \
+	cli/protect.c \
 	cli/recv.c \
+	cli/repair.c \
 	cli/send.c \
 	cli/status.c
-jpwl_LDADD = libclient.la libtext.la libcore.la
+jpwl_LDADD = libclient.la libconfig.la libtext.la libcore.la
 EXTRA_DIST += docs/cli.md

@@ -49,3 +49,16 @@ const char *frame_state_name(jpwl_frame_state state)
     };
     return names[state];
 }
+
+jpwl_status argument_values(const command_line *line, const config_key *keys, void *target,
+                            jpwl_error *error)
+{
+    for (const config_key *key = keys; key->name; key++) {
+        const char *text = options_value(line, key->name);
+        jpwl_error cause;
+        if (text && key_set(key, text, target, &cause) != JPWL_OK) {
+            return error_set(error, JPWL_ERR_ARGUMENT, "--%s: %s", key->name, cause.message);
+        }
+    }
+    return JPWL_OK;
+}

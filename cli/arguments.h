@@ -4,6 +4,7 @@
 
 #include <jpwl/client.h>
 
+#include "daemon/config/values.h"
 #include "text/options.h"
 
 /* clang-format off */
@@ -20,6 +21,11 @@ jpwl_status argument_form(const command_line *line, jpwl_form *form, jpwl_error 
 /* Reads a whole number above 0. `*count` is left alone if the option was not given. */
 jpwl_status argument_count(const command_line *line, const char *name, uint64_t *count,
                            jpwl_error *error);
+
+/* Sets the fields of `target` for those of `keys` that were given as options. They are read as the
+ * configuration's values are. */
+jpwl_status argument_values(const command_line *line, const config_key *keys, void *target,
+                            jpwl_error *error);
 
 /* "intact", "corrected", "degraded" or "lost". */
 const char *frame_state_name(jpwl_frame_state state);

@@ -25,5 +25,8 @@ typedef struct {
 extern const command send_command;
 extern const command recv_command;
 extern const command status_command;
+extern const command protect_command;
+extern const command repair_command;
+extern const command inspect_command;
 
 #endif

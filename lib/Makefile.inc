@@ -30,7 +30,7 @@ libcore_la_SOURCES = \
 	lib/fec/rs_locator.c lib/fec/rs_locator.h \
 	lib/fec/rs_region.c lib/fec/rs_region.h \
 	lib/j2k/bit_reader.h \
-	lib/j2k/cinema.h \
+	lib/j2k/cinema.c lib/j2k/cinema.h \
 	lib/j2k/codestream.c lib/j2k/codestream.h \
 	lib/j2k/coding.c lib/j2k/coding.h \
 	lib/j2k/harm.c lib/j2k/harm.h \

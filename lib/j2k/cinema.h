@@ -2,16 +2,33 @@
 #ifndef J2K_CINEMA_H
 #define J2K_CINEMA_H
 
-#include "j2k/codestream.h"
+#include "base/notice.h"
+#include "j2k/packet_index.h"
 
 enum {
     RSIZ_CINEMA_2K = 3,
     RSIZ_CINEMA_4K = 4
 };
 
+#define CINEMA_RULES 20
+
 static inline bool cinema_is_claimed(const image_size *image)
 {
     return image->capabilities == RSIZ_CINEMA_2K || image->capabilities == RSIZ_CINEMA_4K;
 }
+
+typedef struct {
+    struct {
+        const char *name;
+        notice breach; /* empty if the rule holds */
+    } rules[CINEMA_RULES];
+    unsigned breaches;
+    unsigned frame_rate; /* the highest that the sizes allow: 48, 24 or 0 */
+} cinema_report;
+
+/* Checks a Part 1 codestream against the profile with this Rsiz. `index` is NULL if its packets
+ * cannot be indexed. */
+jpwl_status cinema_check(const codestream *stream, const packet_index *index, unsigned profile,
+                         cinema_report *report, jpwl_error *error);
 
 #endif
