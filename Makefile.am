@@ -41,4 +41,5 @@ include tests/system/Makefile.inc
 include tests/text/Makefile.inc
 include tests/tools/Makefile.inc
 include tests/transport/Makefile.inc
+include tests/uep/Makefile.inc
 include tests/wire/Makefile.inc

@@ -22,6 +22,9 @@ libcore_la_LIBADD = libbase.la $(ISAL_LIBS) $(OPENJPEG_LIBS) -lm
 libcore_la_SOURCES = \
 	lib/fec/crc.c lib/fec/crc.h \
 	lib/fec/gf.c lib/fec/gf.h \
+	lib/fec/kernel_avx2.c \
+	lib/fec/kernel_driver.h \
+	lib/fec/kernel_gfni.c \
 	lib/fec/kernel_isal.c \
 	lib/fec/kernel_vector.c \
 	lib/fec/kernels.c lib/fec/kernels.h \
@@ -47,12 +50,14 @@ libcore_la_SOURCES = \
 	lib/j2k/tlm.c lib/j2k/tlm.h \
 	lib/uep/allocation.c lib/uep/allocation.h \
 	lib/uep/channel.c lib/uep/channel.h \
+	lib/uep/losses.c lib/uep/losses.h \
 	lib/uep/measure.c lib/uep/measure.h \
 	lib/uep/measurement.h \
 	lib/uep/model.c lib/uep/model.h \
 	lib/uep/picture.c lib/uep/picture.h \
 	lib/uep/profile.h \
 	lib/uep/ranking.c lib/uep/ranking.h \
+	lib/uep/residue.c lib/uep/residue.h \
 	lib/uep/wavelet.c lib/uep/wavelet.h \
 	lib/uep/weights.c lib/uep/weights.h \
 	lib/segments/addressing.c lib/segments/addressing.h \

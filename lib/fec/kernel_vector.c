@@ -4,8 +4,6 @@
 #include "base/util.h"
 #include "fec/kernels_levels.h"
 
-#define TILE 16
-
 typedef uint8_t vector __attribute__((vector_size(TILE)));
 
 #ifdef __clang__
@@ -28,40 +26,62 @@ static inline void interleave(const vector *in, vector *out)
     }
 }
 
+static inline void transpose_vectors(vector *rows)
+{
+    vector other[TILE];
+    interleave(rows, other);
+    interleave(other, rows);
+    interleave(rows, other);
+    interleave(other, rows);
+}
+
+/* Reads `rows` rows and writes `columns`, 16 bytes each. */
+static inline void transpose_part(const transposition *job, const uint8_t *from, uint8_t *to)
+{
+    vector tile[TILE];
+#pragma GCC unroll 16
+    for (size_t i = 0; i < TILE; i++) {
+        memcpy(&tile[i], from + MIN(i, job->rows - 1) * job->from_stride, TILE);
+    }
+    transpose_vectors(tile);
+#pragma GCC unroll 16
+    for (size_t i = 0; i < TILE; i++) {
+        if (i < job->columns) {
+            memcpy(to + i * job->to_stride, &tile[i], TILE);
+        }
+    }
+}
+
 static void transpose_tile(const uint8_t *from, size_t from_stride, uint8_t *to, size_t to_stride)
 {
-    vector a[TILE];
-    vector b[TILE];
-#pragma GCC unroll 16
-    for (size_t i = 0; i < TILE; i++) {
-        memcpy(&a[i], from + i * from_stride, TILE);
+    transpose_part(&(transposition){from, from_stride, to, to_stride, TILE, TILE}, from, to);
+}
+
+/* Short parity groups lie back to back. Reading one runs on into the next, which is harmless, and
+ * what writing one spoils of the next is then written over. Only the last few are left. */
+static void transpose_narrow(transposition job)
+{
+    if (job.rows >= TILE && job.from_stride == job.columns) {
+        for (; job.rows * job.columns >= (TILE - 1) * job.columns + TILE; job.rows -= TILE) {
+            transpose_part(&job, job.from, job.to);
+            job.from += TILE * job.from_stride;
+            job.to += TILE;
+        }
+    } else if (job.columns >= TILE && job.to_stride == job.rows) {
+        for (; job.columns * job.rows >= (TILE - 1) * job.rows + TILE; job.columns -= TILE) {
+            transpose_part(&job, job.from, job.to);
+            job.from += TILE;
+            job.to += TILE * job.to_stride;
+        }
     }
-    interleave(a, b);
-    interleave(b, a);
-    interleave(a, b);
-    interleave(b, a);
-#pragma GCC unroll 16
-    for (size_t i = 0; i < TILE; i++) {
-        memcpy(to + i * to_stride, &a[i], TILE);
-    }
+    plain_transpose(&job);
 }
 
 void vector_transpose(const transposition *job)
 {
-    if (job->rows < TILE || job->columns < TILE) {
-        plain_transpose(job);
-        return;
-    }
-    /* Tiles at the edges step back to overlap their neighbours. Bands of four tiles use whole
-     * cache lines on both sides. */
-    for (size_t band = 0; band < job->rows; band += 4 * TILE) {
-        for (size_t column = 0; column < job->columns; column += TILE) {
-            size_t c = MIN(column, job->columns - TILE);
-            for (size_t row = band; row < MIN(band + 4 * TILE, job->rows); row += TILE) {
-                size_t r = MIN(row, job->rows - TILE);
-                transpose_tile(job->from + r * job->from_stride + c, job->from_stride,
-                               job->to + c * job->to_stride + r, job->to_stride);
-            }
-        }
+    if (job->rows >= TILE && job->columns >= TILE) {
+        transpose_by_tiles(job, TILE, transpose_tile);
+    } else {
+        transpose_narrow(*job);
     }
 }

@@ -1,13 +1,14 @@
 #include "fec/kernels.h"
 
 #include <pthread.h>
+#include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "fec/gf.h"
 #include "fec/kernels_levels.h"
 
-#define MAX_LEVELS 4
+#define MAX_LEVELS 5
 
 static kernel_set levels[MAX_LEVELS];
 static unsigned level_count;
@@ -47,11 +48,38 @@ void plain_transpose(const transposition *job)
     }
 }
 
+#ifdef __x86_64__
+static void find_x86_levels(void)
+{
+    if (!__builtin_cpu_supports("avx2")) {
+        return;
+    }
+    bool has_avx512 = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw");
+    kernel_set *isal = &levels[level_count - 1];
+    avx2_prepare();
+    levels[level_count++] = (kernel_set){"avx2", avx2_multiply, avx2_transpose};
+    if (has_avx512) { /* ISA-L's registers are then twice as wide as these */
+        levels[level_count - 1] = *isal;
+        *isal = (kernel_set){"avx2", avx2_multiply, avx2_transpose};
+    }
+    if (__builtin_cpu_supports("gfni")) {
+        gfni_prepare();
+        levels[level_count++] = (kernel_set){"gfni-avx2", gfni_avx2_multiply, avx2_transpose};
+    }
+    if (__builtin_cpu_supports("gfni") && has_avx512) {
+        levels[level_count++] = (kernel_set){"gfni-avx512", gfni_avx512_multiply, avx2_transpose};
+    }
+}
+#endif
+
 static void find_levels(void)
 {
     levels[level_count++] = (kernel_set){"c", plain_multiply, plain_transpose};
     isal_prepare();
     levels[level_count++] = (kernel_set){"isal", isal_multiply, vector_transpose};
+#ifdef __x86_64__
+    find_x86_levels();
+#endif
 
     chosen = &levels[level_count - 1];
     const char *forced = secure_getenv("JPWL_KERNELS");

@@ -188,20 +188,35 @@ static void compute_syndromes(const corrector *self, size_t first, size_t width,
     kernels_get()->multiply(&(gf_product){self->logs, in, out, self->n, self->syndromes, width});
 }
 
+static void merge_bits(uint8_t *restrict to, const uint8_t *restrict from)
+{
+    for (unsigned c = 0; c < CHUNK; c++) {
+        to[c] |= from[c];
+    }
+}
+
 static size_t correct_chunk(const corrector *self, size_t first, size_t width, uint8_t *verdicts)
 {
     _Alignas(64) uint8_t syndromes[RS_MAX_N][CHUNK];
+    if (width < CHUNK) {
+        memset(syndromes, 0, (size_t)self->syndromes * CHUNK);
+    }
     compute_syndromes(self, first, width, syndromes);
-    uint8_t any[CHUNK] = {0};
-    for (unsigned j = 0; j < self->syndromes; j++) {
-        memset(syndromes[j] + width, 0, CHUNK - width);
-        for (unsigned c = 0; c < CHUNK; c++) {
-            any[c] |= syndromes[j][c];
-        }
+    memset(verdicts, self->certain_errors < 0 ? RS_DOUBTFUL : RS_UNCHANGED, width);
+    static const uint8_t zeros[CHUNK];
+    unsigned clean = 0;
+    while (clean < self->syndromes && memcmp(syndromes[clean], zeros, CHUNK) == 0) {
+        clean++;
+    }
+    if (clean == self->syndromes) {
+        return 0;
     }
 
+    uint8_t any[CHUNK] = {0};
+    for (unsigned j = clean; j < self->syndromes; j++) {
+        merge_bits(any, syndromes[j]);
+    }
     size_t corrected = 0;
-    memset(verdicts, self->certain_errors < 0 ? RS_DOUBTFUL : RS_UNCHANGED, width);
     for (size_t c = 0; c < width; c++) {
         if (!any[c]) {
             continue;
@@ -241,6 +256,8 @@ size_t rs_correct_rows(rs_code code, rs_rows rows, const uint8_t *states, uint8_
     for (size_t first = 0; first < rows.width; first += CHUNK) {
         corrected += correct_chunk(&self, first, MIN(CHUNK, rows.width - first), verdicts + first);
     }
-    interpolate(&self.pattern, code.n, rows, rs_parity(code));
+    if (self.pattern.erased > 0) {
+        interpolate(&self.pattern, code.n, rows, rs_parity(code));
+    }
     return corrected;
 }

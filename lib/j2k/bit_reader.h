@@ -3,6 +3,8 @@
 #ifndef J2K_BIT_READER_H
 #define J2K_BIT_READER_H
 
+#include <endian.h>
+
 #include "base/span.h"
 #include "base/util.h"
 
@@ -32,6 +34,26 @@ static inline void bits_fill(bit_reader *in)
     }
 }
 
+/* Loads all that fits at once, unless there is an FF in the way. Doing this once for each
+ * code-block leaves bits_fill() nothing to do, and so no branch to mispredict. */
+static inline void bits_top_up(bit_reader *in)
+{
+    const uint64_t ones = UINT64_C(0x0101010101010101);
+    uint64_t word; /* from the byte before the next one */
+    if (in->at == 0 || in->at + sizeof(word) - 1 > in->bytes.size) {
+        return;
+    }
+    memcpy(&word, in->bytes.data + in->at - 1, sizeof(word));
+    if ((~word - ones) & word & ones << 7) {
+        return;
+    }
+    unsigned count = (63 - in->held) / 8;
+    in->window |= be64toh(word) << 8 >> in->held;
+    in->held += 8 * count;
+    in->window &= ~(UINT64_MAX >> in->held);
+    in->at += count;
+}
+
 static inline void bits_drop(bit_reader *in, unsigned count)
 {
     in->window <<= count;
@@ -50,6 +72,12 @@ static inline uint32_t bits_read(bit_reader *in, unsigned count)
 /* Reads zeros up to and including a one, but stops after `most` zeros. Returns how many. */
 static inline unsigned bits_read_zeros(bit_reader *in, unsigned most)
 {
+    bits_fill(in);
+    unsigned few = (unsigned)__builtin_clzll(in->window | 1);
+    if (few < MIN(most, BITS_MAX_READ)) {
+        bits_drop(in, few + 1);
+        return few;
+    }
     unsigned total = 0;
     while (total < most) {
         bits_fill(in);

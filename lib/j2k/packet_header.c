@@ -162,24 +162,26 @@ static inline unsigned read_zero_planes(bit_reader *in, const tree_path *path, u
     return value;
 }
 
-/* T.800 Table B.4 */
+/* T.800 Table B.4. Each field that is all ones leads on to the next. */
 static inline unsigned read_pass_count(bit_reader *in)
 {
-    if (!bits_read(in, 1)) {
-        return 1;
-    }
-    if (!bits_read(in, 1)) {
-        return 2;
-    }
-    unsigned more = bits_read(in, 2);
-    if (more < 3) {
-        return 3 + more;
-    }
-    more = bits_read(in, 5);
-    return more < 31 ? 6 + more : 37 + bits_read(in, 7);
+    bits_fill(in);
+    unsigned code = (unsigned)(in->window >> 48);
+    unsigned size = code < 0x8000   ? 1
+                    : code < 0xC000 ? 2
+                    : code < 0xF000 ? 4
+                    : code < 0xFF80 ? 9
+                                    : 16;
+    bits_drop(in, size);
+    code >>= 16 - size;
+    return size == 9    ? 6 + (code & 31)
+           : size == 4  ? 3 + (code & 3)
+           : size == 16 ? 37 + (code & 127)
+                        : size;
 }
 
-/* How many passes, from number `pass` on, can share one terminated segment. */
+/* How many passes, from number `pass` on, can share one terminated segment, in the
+ * styles that have several. */
 static inline unsigned segment_passes(unsigned style, unsigned pass)
 {
     if (style & STYLE_HT) {
@@ -188,10 +190,7 @@ static inline unsigned segment_passes(unsigned style, unsigned pass)
     if (style & STYLE_TERMINATE_ALL) {
         return 1;
     }
-    if (style & STYLE_BYPASS) {
-        return pass < ARITHMETIC_PASSES ? ARITHMETIC_PASSES - pass : pass % 3 == 1 ? 2 : 1;
-    }
-    return MAX_PASSES;
+    return pass < ARITHMETIC_PASSES ? ARITHMETIC_PASSES - pass : pass % 3 == 1 ? 2 : 1;
 }
 
 /* Until a high-throughput block has data, its passes may be placeholders, which share a length
@@ -223,6 +222,10 @@ static inline bool read_lengths(bit_reader *in, unsigned style, block_state *blo
     if ((style & STYLE_HT) && block->bytes == 0) {
         length = read_first_ht_length(in, bits, &pass, end);
     }
+    if (!(style & (STYLE_HT | STYLE_TERMINATE_ALL | STYLE_BYPASS))) {
+        length = bits_read(in, bits + floor_log2(count));
+        pass = end;
+    }
     for (; pass < end; pass += count) {
         count = MIN(segment_passes(style, pass), end - pass);
         length += bits_read(in, bits + floor_log2(count));
@@ -250,7 +253,9 @@ static bool read_band(bit_reader *source, const band_state *band, unsigned style
         find_path(band, y, &path);
         uint32_t height = block_extent(band->area.y0, band->area.y1, band->block_height, y);
         for (uint32_t x = 0; x < band->across; x++, block++) {
+            bits_top_up(&in);
             uint16_t before = block->passes;
+            uint32_t bytes_before = block->bytes;
             if (before ? !bits_read(&in, 1) : !read_first_inclusion(&in, &path, x, layer)) {
                 continue;
             }
@@ -263,7 +268,7 @@ static bool read_band(bit_reader *source, const band_state *band, unsigned style
             }
             uint32_t width = block_extent(band->area.x0, band->area.x1, band->block_width, x);
             LIST_PUSH(&header->blocks,
-                      (contribution){block->bytes, before, block->passes,
+                      (contribution){bytes_before, block->bytes, before, block->passes,
                                      (uint16_t)(width * height), block->zero_planes, band->band});
         }
     }
@@ -284,6 +289,7 @@ static jpwl_status read_bands(const packet_context *context, bit_reader *in, pac
         TRY(create_state(context, error));
     }
     const precinct_state *state = *context->state;
+    assert(state);
     TRY(effort_spend(context->left, state->block_count, error));
     for (unsigned b = 0; b < state->band_count; b++) {
         if (!read_band(in, &state->bands[b], style, context->address.layer, header)) {

@@ -9,6 +9,7 @@ typedef struct precinct_state precinct_state;
 
 /* What one packet adds to one code-block. */
 typedef struct {
+    uint32_t bytes_before;
     uint32_t bytes; /* so far, this packet's included */
     uint16_t passes_before;
     uint16_t passes; /* so far */

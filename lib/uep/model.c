@@ -21,6 +21,8 @@
 
 #define SIZES 13 /* code-blocks of 2^0 to 2^12 samples */
 #define SHAPES 8
+#define EVEN                                                                                       \
+    SHAPES /* one more, for LL: its magnitudes spread evenly, however cheap they are to code */
 #define PLANES 24
 #define PASSES (3 * PLANES - 1)
 
@@ -35,8 +37,8 @@
 
 /* For each sample of the block. */
 typedef struct {
-    float bits[SHAPES]; /* rising: the heaviest tail comes first */
-    float energy[SHAPES];
+    float bits[SHAPES + 1]; /* rising: the heaviest tail comes first */
+    float energy[SHAPES + 1];
 } pass_totals;
 
 static pass_totals totals[SIZES][PASSES];
@@ -46,20 +48,29 @@ static double entropy(double p)
     return p > 0 && p < 1 ? -p * log2(p) - (1 - p) * log2(1 - p) : 0;
 }
 
+/* The share of a block's magnitudes that are at least `value`. */
+static double share_above(unsigned size, unsigned shape, double value)
+{
+    double relative = value / LARGEST_MAGNITUDE;
+    if (shape == EVEN) {
+        return 1 - relative;
+    }
+    double exponent = FLATTEST_SHAPE / pow(SHAPE_RATIO, SHAPES - 1 - shape);
+    double rarity = log(ldexp(1, (int)size) / 0.7 + 0.5);
+    return exp(-rarity * pow(relative, exponent));
+}
+
 static void tabulate(unsigned size, unsigned shape)
 {
     /* How much of a plane's bits and gain its significance and refinement passes have brought. */
     static const double bits_share[3] = {0.55, 0.75, 1};
     static const double energy_share[3] = {0.62, 0.78, 1};
-    double exponent = FLATTEST_SHAPE / pow(SHAPE_RATIO, SHAPES - 1 - shape);
-    double rarity = log(ldexp(1, (int)size) / 0.7 + 0.5);
     double significant = 0;
     double bits = 0;
     double energy = 0;
     for (unsigned plane = 0; plane < PLANES; plane++) {
         double value = ldexp(1, -(int)plane);
-        double share =
-            fmax(exp(-rarity * pow(value / LARGEST_MAGNITUDE, exponent)), ldexp(1, -(int)size));
+        double share = fmax(share_above(size, shape, value), ldexp(1, -(int)size));
         double found = share - significant;
         double more_bits = (1 - significant) * entropy(found / (1 - significant + 1e-12)) + share;
         double more_energy =
@@ -78,7 +89,7 @@ static void tabulate(unsigned size, unsigned shape)
 static void build_tables(void)
 {
     for (unsigned size = 0; size < SIZES; size++) {
-        for (unsigned shape = 0; shape < SHAPES; shape++) {
+        for (unsigned shape = 0; shape <= EVEN; shape++) {
             tabulate(size, shape);
         }
     }
@@ -91,7 +102,13 @@ static inline const pass_totals *totals_for(const contribution *block)
 
 static inline float bits_per_sample(const contribution *block)
 {
-    return (float)(MAX(8 * (int64_t)block->bytes - TERMINATION_BITS, 2)) / (float)block->samples;
+    return (8 * (float)MAX(block->bytes, 1) - TERMINATION_BITS) / (float)block->samples;
+}
+
+static inline float rise(const float *before, const float *after, unsigned shape, float between)
+{
+    float lower = after[shape] - before[shape];
+    return lower + between * (after[shape + 1] - before[shape + 1] - lower);
 }
 
 /* The energy that the passes remove, where the top bit-plane is worth 1. */
@@ -99,37 +116,47 @@ static inline float arithmetic_energy(const contribution *block)
 {
     const pass_totals *after = &totals_for(block)[MIN(block->passes, PASSES - 1)];
     const pass_totals *before = &totals_for(block)[MIN(block->passes_before, PASSES - 1)];
-    float bits = bits_per_sample(block);
-    unsigned low = 0;
-    for (unsigned shape = 1; shape < SHAPES - 1; shape++) {
-        low += after->bits[shape] <= bits;
+    unsigned shape = EVEN - 1;
+    float between = 1;
+    if (block->band != 0) {
+        float bits = bits_per_sample(block);
+        shape = 0;
+        for (unsigned next = 1; next < SHAPES - 1; next++) {
+            shape += after->bits[next] <= bits;
+        }
+        between =
+            (bits - after->bits[shape]) / (after->bits[shape + 1] - after->bits[shape] + 1e-9F);
+        between = MIN(MAX(between, 0), 1);
     }
-    float gap = after->bits[low + 1] - after->bits[low];
-    float between = (bits - after->bits[low]) / (gap + 1e-9F);
-    between = MIN(MAX(between, 0), 1);
-    float lower = after->energy[low] - before->energy[low];
-    float upper = after->energy[low + 1] - before->energy[low + 1];
-    return (lower + between * (upper - lower)) * (float)block->samples;
+    float energy = rise(before->energy, after->energy, shape, between);
+    if (block->passes_before == 0) {
+        return energy * (float)block->samples;
+    }
+    /* The table is surer of what a bit is worth in later passes than of how many they take. */
+    float added_bits = 8 * (float)(block->bytes - block->bytes_before);
+    return energy * added_bits / (rise(before->bits, after->bits, shape, between) + 1e-9F);
 }
 
 /* The energy of everything so far, where the last cleanup pass's bit-plane is worth 1. */
-static float ht_energy(const contribution *block, uint32_t bytes)
+static float ht_energy(const contribution *block)
 {
     const pass_totals *table = totals_for(block);
-    float bits = (float)(8 * HT_EFFICIENCY) * (float)bytes / (float)block->samples;
+    float bits = (float)(8 * HT_EFFICIENCY) * (float)block->bytes / (float)block->samples;
+    unsigned shape = block->band == 0 ? EVEN : HT_SHAPE;
     float bits_before = 0;
     float energy_before = 0;
     float scale = 1;
-    for (unsigned pass = 1; pass < PASSES; pass += 3, scale *= 4) {
-        float energy = table[pass].energy[HT_SHAPE] * scale;
-        if (table[pass].bits[HT_SHAPE] >= bits) {
-            float between = (bits - bits_before) / (table[pass].bits[HT_SHAPE] - bits_before);
+    for (unsigned pass = 1; pass < PASSES; pass += 3) {
+        float energy = table[pass].energy[shape] * scale;
+        if (table[pass].bits[shape] >= bits) {
+            float between = (bits - bits_before) / (table[pass].bits[shape] - bits_before);
             return (float)block->samples *
                    (pass == 1 ? energy * between
                               : energy_before * powf(energy / energy_before, between));
         }
-        bits_before = table[pass].bits[HT_SHAPE];
+        bits_before = table[pass].bits[shape];
         energy_before = energy;
+        scale *= 4;
     }
     return energy_before * (float)block->samples;
 }
@@ -150,10 +177,9 @@ static inline float block_energy(const component_coding *coding, int planes,
     if (!(coding->block_style & STYLE_HT)) {
         return arithmetic_energy(block) * power_of_four(top);
     }
-    /* Later passes only refine; a quarter of a squared step for each sample is about their worth.
-     */
-    float energy = block->passes_before == 0 || block->bytes == 0 ? ht_energy(block, block->bytes)
-                                                                  : (float)block->samples / 16;
+    /* Later passes code the next plane down, where a bit is worth about a tenth of this one. */
+    float energy = block->bytes_before == 0 ? ht_energy(block)
+                                            : 0.8F * (float)(block->bytes - block->bytes_before);
     return energy * power_of_four(top - (block->passes - 1) / 3);
 }
 

@@ -1,14 +1,11 @@
 #include "uep/wavelet.h"
 
-typedef struct {
-    float steps[4]; /* predict, update, predict, update */
-    unsigned step_count;
-    float scale; /* of the high-pass half; the low-pass half is divided by it */
-} lifting;
+#include <math.h>
 
-static const lifting irreversible_filter = {
-    {-1.586134342F, -0.052980119F, 0.882911076F, 0.443506852F}, 4, 1.230174105F};
-static const lifting reversible_filter = {{-0.5F, 0.25F}, 2, 1};
+#define SCALE_97 1.230174105F /* of the high-pass half; the low-pass half is divided by it */
+
+/* Predict, update, predict, update. */
+static const float steps_97[] = {-1.586134342F, -0.052980119F, 0.882911076F, 0.443506852F};
 
 /* `count` elements of `width` samples each, of which the first has coordinate `origin`. */
 typedef struct {
@@ -18,27 +15,29 @@ typedef struct {
     uint32_t origin;
 } line;
 
-static inline void add_neighbours(float *restrict to, const float *before, const float *after,
-                                  size_t width, float factor)
+static inline float lifting_term(float neighbours, unsigned step, bool reversible)
 {
-    for (size_t x = 0; x < width; x++) {
-        to[x] += factor * (before[x] + after[x]);
+    if (!reversible) {
+        return steps_97[step] * neighbours;
     }
+    return step == 0 ? -floorf(neighbours / 2) : floorf((neighbours + 2) / 4);
 }
 
-static inline void analyse_line(line along, const lifting *filter)
+static inline void analyse_line(line along, bool reversible)
 {
     size_t width = along.width;
-    for (unsigned step = 0; along.count > 1 && step < filter->step_count; step++) {
+    for (unsigned step = 0; along.count > 1 && step < (reversible ? 2 : 4); step++) {
         for (size_t i = (along.origin + step + 1) % 2; i < along.count; i += 2) {
-            size_t before = i > 0 ? i - 1 : 1; /* the ends are mirrored */
-            size_t after = i + 1 < along.count ? i + 1 : i - 1;
-            add_neighbours(along.first + i * width, along.first + before * width,
-                           along.first + after * width, width, filter->steps[step]);
+            float *to = along.first + i * width;
+            const float *before = i > 0 ? to - width : to + width; /* the ends are mirrored */
+            const float *after = i + 1 < along.count ? to + width : to - width;
+            for (size_t x = 0; x < width; x++) {
+                to[x] += lifting_term(before[x] + after[x], step, reversible);
+            }
         }
     }
-    float factors[2] = {along.count > 1 ? 1 / filter->scale : 1,
-                        along.count > 1 ? filter->scale : 2};
+    float scale = reversible ? 1 : SCALE_97;
+    float factors[2] = {along.count > 1 ? 1 / scale : 1, along.count > 1 ? scale : 2};
     for (size_t i = 0; i < along.count; i++) {
         for (size_t x = 0; x < width; x++) {
             along.first[i * width + x] *= factors[(along.origin + i) % 2];
@@ -48,12 +47,11 @@ static inline void analyse_line(line along, const lifting *filter)
 
 void wavelet_analyse(float *samples, rectangle area, bool reversible)
 {
-    const lifting *filter = reversible ? &reversible_filter : &irreversible_filter;
     size_t width = area.x1 - area.x0;
     size_t height = area.y1 - area.y0;
-    analyse_line((line){samples, height, width, area.y0}, filter);
+    analyse_line((line){samples, height, width, area.y0}, reversible);
     for (size_t y = 0; y < height; y++) {
-        analyse_line((line){samples + y * width, width, 1, area.x0}, filter);
+        analyse_line((line){samples + y * width, width, 1, area.x0}, reversible);
     }
 }
 

@@ -1,4 +1,5 @@
-/* One level of the forward wavelet transform, in floating point (T.800 F.4). */
+/* One level of the forward wavelet transform, in floating point (T.800 F.4). The reversible
+ * one rounds as the standard does, so it gives back the very coefficients that were decoded. */
 #ifndef UEP_WAVELET_H
 #define UEP_WAVELET_H
 

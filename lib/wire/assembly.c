@@ -153,9 +153,10 @@ void assembly_finish(assembly *self)
     } else {
         self->phase = ASSEMBLY_GATHERING;
         reader in = reader_of(buffer_span(&self->waiting));
-        while (reader_left(&in) >= sizeof(uint32_t) + self->shape.width) {
+        while (!self->waiting.failed && reader_left(&in) >= sizeof(uint32_t) + self->shape.width) {
             uint32_t index = reader_u32(&in);
-            store(self, index, reader_span(&in, self->shape.width));
+            store(self, index, span_slice(in.bytes, in.at, in.at + self->shape.width));
+            reader_span(&in, self->shape.width);
         }
     }
     buffer_free(&self->waiting);

@@ -118,7 +118,9 @@ jpwl_status datagram_read(span bytes, datagram *found, jpwl_error *error)
 
 nanoseconds datagram_gap(uint8_t pace)
 {
-    return (nanoseconds)(exp2((double)pace / PACE_STEPS_PER_OCTAVE) * (double)MICROSECOND);
+    static const nanoseconds first_octave[PACE_STEPS_PER_OCTAVE] = {1000, 1072, 1149, 1232, 1320,
+                                                                    1415, 1516, 1625, 1742, 1867};
+    return first_octave[pace % PACE_STEPS_PER_OCTAVE] << pace / PACE_STEPS_PER_OCTAVE;
 }
 
 uint8_t datagram_pace(nanoseconds gap)

@@ -14,7 +14,7 @@ typedef struct {
 } deinterleaver;
 
 /* Gives the manifest's bytes, unchecked, and the number of columns that it takes. */
-jpwl_status deinterleave_manifest(deinterleaver *self, buffer *manifest, size_t *columns,
+jpwl_status deinterleave_manifest(deinterleaver *self, buffer *bytes, size_t *columns,
                                   jpwl_error *error);
 
 /* Writes the data of every codeword to `stream`, and zeros for those that are lost. */

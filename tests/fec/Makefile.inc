@@ -1,5 +1,6 @@
 fec_tests = \
 	tests/fec/crc_test \
+	tests/fec/gfni_test \
 	tests/fec/kernels_test \
 	tests/fec/rs_test
 check_PROGRAMS += $(fec_tests)

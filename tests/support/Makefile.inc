@@ -4,6 +4,7 @@ libtestsupport_la_SOURCES = \
 	tests/support/frames.c tests/support/frames.h \
 	tests/support/libfec.h \
 	tests/support/remux.c tests/support/remux.h \
+	tests/support/truth.c tests/support/truth.h \
 	tests/support/unit.h \
 	tests/support/wire.c tests/support/wire.h
 

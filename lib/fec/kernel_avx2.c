@@ -1,0 +1,109 @@
+/* Products by table look-ups on each half of a byte, as in ISA-L. Here the inputs are split into
+ * halves once for all the outputs, and the tables are broadcast as they are loaded, which leaves
+ * the vector units nothing but the look-ups and the sums. */
+#include "fec/kernel_driver.h"
+
+#ifdef __x86_64__
+#include <immintrin.h>
+
+#define AVX2 __attribute__((target("avx2")))
+
+/* a^log times each low half, and times each high half. */
+static _Alignas(64) uint8_t halves[2][GF_ORDER][16];
+
+void avx2_prepare(void)
+{
+    const gf_tables *gf = gf_get();
+    for (unsigned log = 0; log < GF_ORDER; log++) {
+        for (unsigned half = 0; half < 16; half++) {
+            halves[0][log][half] = gf->product[gf->exp[log]][half];
+            halves[1][log][half] = gf->product[gf->exp[log]][half << 4];
+        }
+    }
+}
+
+static AVX2 ALWAYS_INLINE void split(const uint8_t *chunk, uint8_t *staged)
+{
+    __m256i mask = _mm256_set1_epi8(15);
+    __m256i *to = (__m256i *)(void *)staged;
+    for (size_t i = 0; i < 2; i++) {
+        __m256i bytes = _mm256_loadu_si256((const void *)(chunk + 32 * i));
+        to[i] = _mm256_and_si256(bytes, mask);
+        to[2 + i] = _mm256_and_si256(_mm256_srli_epi16(bytes, 4), mask);
+    }
+}
+
+static AVX2 ALWAYS_INLINE void sum_rows(const group_job *job, unsigned outputs)
+{
+    __m256i sums[4][2] = {0};
+    for (size_t i = 0; i < job->inputs; i++) {
+        const __m256i *in = (const __m256i *)(const void *)job->staged->rows[i];
+        const uint8_t *logs = job->logs[0] + job->index[i];
+#pragma GCC unroll 4
+        for (size_t r = 0; r < outputs; r++) {
+            size_t log = logs[256 * r];
+#pragma GCC unroll 2
+            for (size_t half = 0; half < 2; half++) {
+                __m256i table =
+                    _mm256_broadcastsi128_si256(_mm_load_si128((const void *)halves[half][log]));
+                sums[r][0] = _mm256_xor_si256(sums[r][0], _mm256_shuffle_epi8(table, in[2 * half]));
+                sums[r][1] =
+                    _mm256_xor_si256(sums[r][1], _mm256_shuffle_epi8(table, in[2 * half + 1]));
+            }
+        }
+    }
+#pragma GCC unroll 4
+    for (size_t r = 0; r < outputs; r++) {
+        _mm256_storeu_si256((void *)job->out[r], sums[r][0]);
+        _mm256_storeu_si256((void *)(job->out[r] + 32), sums[r][1]);
+    }
+}
+
+static AVX2 void accumulate(const group_job *job, unsigned outputs)
+{
+    SPECIALISE_4(sum_rows, job, outputs);
+}
+
+AVX2 void avx2_multiply(const gf_product *job)
+{
+    drive_product((kernel_shape){64, 4, split, accumulate}, job);
+}
+
+/* Two 16 x 16 tiles at once, one in each half of the registers: see fec/kernel_vector.c. */
+static AVX2 ALWAYS_INLINE void interleave(const __m256i *in, __m256i *out)
+{
+#pragma GCC unroll 8
+    for (size_t i = 0; i < TILE / 2; i++) {
+        out[2 * i] = _mm256_unpacklo_epi8(in[i], in[i + TILE / 2]);
+        out[2 * i + 1] = _mm256_unpackhi_epi8(in[i], in[i + TILE / 2]);
+    }
+}
+
+static AVX2 void transpose_tile(const uint8_t *from, size_t from_stride, uint8_t *to,
+                                size_t to_stride)
+{
+    __m256i a[TILE];
+    __m256i b[TILE];
+#pragma GCC unroll 16
+    for (size_t i = 0; i < TILE; i++, from += from_stride) {
+        a[i] = _mm256_loadu2_m128i((const void *)(from + TILE * from_stride), (const void *)from);
+    }
+    interleave(a, b);
+    interleave(b, a);
+    interleave(a, b);
+    interleave(b, a);
+#pragma GCC unroll 16
+    for (size_t i = 0; i < TILE; i++, to += to_stride) {
+        _mm256_storeu_si256((void *)to, a[i]);
+    }
+}
+
+void avx2_transpose(const transposition *job)
+{
+    if (job->rows >= 2 * TILE && job->columns >= TILE) {
+        transpose_by_tiles(job, 2 * TILE, transpose_tile);
+    } else {
+        vector_transpose(job);
+    }
+}
+#endif
