@@ -28,6 +28,7 @@ include daemon/Makefile.inc
 include daemon/config/Makefile.inc
 include daemon/transport/Makefile.inc
 include cli/Makefile.inc
+include cli/simulate/Makefile.inc
 include conf/Makefile.inc
 include scripts/Makefile.inc
 include systemd/Makefile.inc
@@ -36,6 +37,7 @@ include tests/client/Makefile.inc
 include tests/daemon/Makefile.inc
 include tests/fec/Makefile.inc
 include tests/j2k/Makefile.inc
+include tests/simulate/Makefile.inc
 include tests/support/Makefile.inc
 include tests/system/Makefile.inc
 include tests/text/Makefile.inc

@@ -26,6 +26,9 @@ dnl Daemon
 PKG_CHECK_MODULES([UV], [libuv])
 PKG_CHECK_MODULES([YAML], [yaml-0.1])
 
+dnl The pictures in the report of "jpwl simulate"
+PKG_CHECK_MODULES([TURBOJPEG], [libturbojpeg])
+
 dnl AF_XDP
 AC_ARG_ENABLE([xdp],
     [AS_HELP_STRING([--disable-xdp], [leave out AF_XDP, which needs libxdp, libmnl and clang])])
@@ -41,6 +44,9 @@ AS_IF([test "$enable_xdp" != no], [
     AC_DEFINE([HAVE_XDP], [1], [Define to build the AF_XDP transport.])
 ])
 AM_CONDITIONAL([HAVE_XDP], [test "$enable_xdp" != no])
+
+dnl Benchmarks: only "make bench" needs this.
+PKG_CHECK_MODULES([SRT], [srt], [], [AC_MSG_NOTICE([make bench needs libsrt])])
 
 dnl Tests: only "make check" needs these.
 PKG_CHECK_MODULES([CMOCKA], [cmocka], [], [AC_MSG_WARN([make check needs cmocka])])

@@ -19,5 +19,5 @@ jpwl_SOURCES = \
 	cli/repair.c \
 	cli/send.c \
 	cli/status.c
-jpwl_LDADD = libclient.la libconfig.la libtext.la libcore.la
+jpwl_LDADD = libsimulate.la libclient.la libconfig.la libtext.la libcore.la
 EXTRA_DIST += docs/cli.md

@@ -28,5 +28,6 @@ extern const command status_command;
 extern const command protect_command;
 extern const command repair_command;
 extern const command inspect_command;
+extern const command simulate_command;
 
 #endif

@@ -1,0 +1,31 @@
+# Apart from jpwl, so that the tests and the benchmarks can link the parts that they need.
+noinst_LTLIBRARIES += libsimulate.la
+libsimulate_la_CPPFLAGS = $(AM_CPPFLAGS) $(TURBOJPEG_CFLAGS)
+libsimulate_la_LIBADD = $(TURBOJPEG_LIBS)
+libsimulate_la_SOURCES = \
+	cli/simulate/bare.c cli/simulate/bare.h \
+	cli/simulate/html.c cli/simulate/html.h \
+	cli/simulate/parallel.c cli/simulate/parallel.h \
+	cli/simulate/preview.c cli/simulate/preview.h \
+	cli/simulate/scorer.c cli/simulate/scorer.h
+
+jpwl_SOURCES += \
+	cli/simulate.c \
+	cli/simulate/progress.c cli/simulate/progress.h \
+	cli/simulate/report.c cli/simulate/report.h \
+	cli/simulate/report_curves.c \
+	cli/simulate/report_gallery.c \
+	cli/simulate/report_map.c \
+	cli/simulate/settings.c cli/simulate/settings.h \
+	cli/simulate/study.c cli/simulate/study.h \
+	cli/simulate/summary.c \
+	cli/simulate/trial.c cli/simulate/trial.h
+nodist_jpwl_SOURCES = report_style.c
+
+EXTRA_DIST += cli/simulate/report.css
+CLEANFILES += report_style.c
+
+report_style.c: cli/simulate/report.css
+	$(AM_V_GEN){ echo 'const char *const report_style[] = {'; \
+		sed 's/[\\"]/\\&/g; s/.*/"&",/' $(srcdir)/cli/simulate/report.css; \
+		echo '0};'; } >$@

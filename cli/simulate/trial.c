@@ -1,0 +1,177 @@
+#include "cli/simulate/trial.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "cli/simulate/bare.h"
+#include "wire/simulation.h"
+
+/* Of degraded copies, to choose the typical one from. */
+#define MAX_CANDIDATES 15
+
+typedef struct {
+    const trial_plan *plan;
+    simulation path;
+    tally counted;
+    unsigned decoded;
+    double decoded_psnr_sum;
+    bool wants_typical;
+    arrival candidates[MAX_CANDIDATES];
+    size_t candidate_count;
+} trial;
+
+const char *scheme_name(scheme which)
+{
+    static const char *const names[SCHEME_COUNT] = {"unequal", "equal", "none"};
+    return names[which];
+}
+
+link_profile scheme_profile(scheme which, link_profile profile)
+{
+    profile.protection = which == SCHEME_EQUAL ? PROTECTION_EQUAL : PROTECTION_UNEQUAL;
+    return profile;
+}
+
+void tally_add(tally *sum, const tally *part)
+{
+    sum->whole += part->whole;
+    sum->degraded += part->degraded;
+    sum->lost += part->lost;
+    sum->frame_bytes += part->frame_bytes;
+    sum->wire_bytes += part->wire_bytes;
+    sum->psnr_sum += part->psnr_sum;
+}
+
+static double tally_frames(const tally *self)
+{
+    return (double)(self->whole + self->degraded + self->lost);
+}
+
+double tally_share(const tally *self, uint64_t count)
+{
+    return (double)count / tally_frames(self);
+}
+
+double tally_psnr(const tally *self)
+{
+    return self->psnr_sum / tally_frames(self);
+}
+
+double tally_overhead(const tally *self)
+{
+    return (double)self->wire_bytes / (double)self->frame_bytes - 1;
+}
+
+/* Returns whether the copy is one to decode. */
+static bool count_copy(trial *self, jpwl_frame_state state)
+{
+    self->counted.whole += state < JPWL_FRAME_DEGRADED;
+    self->counted.degraded += state == JPWL_FRAME_DEGRADED;
+    self->counted.lost += state == JPWL_FRAME_LOST;
+    return state == JPWL_FRAME_DEGRADED && self->decoded < self->plan->decodes;
+}
+
+static void score_copy(trial *self, span bytes)
+{
+    double psnr = scorer_psnr(&self->plan->frame->judge, bytes);
+    self->decoded++;
+    self->decoded_psnr_sum += psnr;
+    if (self->wants_typical && self->candidate_count < MAX_CANDIDATES) {
+        arrival *kept = &self->candidates[self->candidate_count++];
+        *kept = (arrival){.state = JPWL_FRAME_DEGRADED, .psnr = psnr};
+        buffer_put(&kept->bytes, bytes);
+    }
+}
+
+static jpwl_status send_protected(trial *self, jpwl_error *error)
+{
+    coded_frame *coded;
+    received_frame frame;
+    unsigned forms = self->decoded < self->plan->decodes ? FORM_BIT(JPWL_FORM_PLAIN) : 0;
+    TRY(encoder_encode(&self->path.profile, &self->plan->frame->input, &coded, error));
+    TRY(simulation_carry(&self->path, coded, forms, &frame, error));
+    if (count_copy(self, frame.state)) {
+        score_copy(self, received_frame_form(&frame, JPWL_FORM_PLAIN));
+    }
+    received_frame_free(&frame);
+    self->counted.frame_bytes = sender_count(self->path.from)->frame_bytes;
+    self->counted.wire_bytes = sender_count(self->path.from)->wire_bytes;
+    return JPWL_OK;
+}
+
+static jpwl_status send_bare(trial *self, jpwl_error *error)
+{
+    const intake *sent = &self->plan->frame->plain;
+    span stream = span_slice(sent->stream.bytes, 0, sent->stream.end);
+    harm_list missing = {0};
+    buffer salvaged = {0};
+    jpwl_status status = bare_carry(stream, &self->path.profile, &self->path.link, &missing, error);
+    if (status == JPWL_OK && count_copy(self, bare_state(sent, &missing))) {
+        status = bare_salvage(sent, &missing, &salvaged, error);
+        if (status == JPWL_OK) {
+            score_copy(self, buffer_span(&salvaged));
+        }
+    }
+    buffer_free(&salvaged);
+    free(missing.items);
+    self->counted.frame_bytes += stream.size;
+    self->counted.wire_bytes += stream.size;
+    return status;
+}
+
+static double estimate_psnr_sum(const trial *self)
+{
+    if (self->plan->decodes == 0) {
+        return NAN;
+    }
+    double degraded_psnr = self->decoded ? self->decoded_psnr_sum / self->decoded : 0;
+    return (double)self->counted.whole * PSNR_CAP + (double)self->counted.degraded * degraded_psnr +
+           (double)self->counted.lost * self->plan->frame->judge.grey_psnr;
+}
+
+static int by_psnr(const void *a, const void *b)
+{
+    double difference = ((const arrival *)a)->psnr - ((const arrival *)b)->psnr;
+    return (difference > 0) - (difference < 0);
+}
+
+/* From worst to best, the copies are the lost, the degraded and the whole. */
+static arrival take_median(trial *self)
+{
+    const tally *counted = &self->counted;
+    uint64_t rank = self->plan->copies / 2;
+    if (rank < counted->lost) {
+        return (arrival){.state = JPWL_FRAME_LOST, .psnr = self->plan->frame->judge.grey_psnr};
+    }
+    if (rank >= counted->lost + counted->degraded) {
+        return (arrival){.state = JPWL_FRAME_INTACT, .psnr = PSNR_CAP};
+    }
+    qsort(self->candidates, self->candidate_count, sizeof(arrival), by_psnr);
+    arrival *median =
+        &self->candidates[(rank - counted->lost) * self->candidate_count / counted->degraded];
+    arrival taken = *median;
+    median->bytes = (buffer){0};
+    return taken;
+}
+
+jpwl_status trial_run(const trial_plan *plan, tally *counted, arrival *typical, jpwl_error *error)
+{
+    trial self = {.plan = plan, .wants_typical = typical};
+    link_profile profile = scheme_profile(plan->protection, plan->profile);
+    jpwl_status status = simulation_open(&profile, plan->link, &self.path, error);
+    for (unsigned copy = 0; copy < plan->copies && status == JPWL_OK; copy++) {
+        status = plan->protection == SCHEME_NONE ? send_bare(&self, error)
+                                                 : send_protected(&self, error);
+        progress_step(plan->bar);
+    }
+    *counted = self.counted;
+    counted->psnr_sum = estimate_psnr_sum(&self);
+    if (status == JPWL_OK && typical) {
+        *typical = take_median(&self);
+    }
+    for (size_t i = 0; i < self.candidate_count; i++) {
+        buffer_free(&self.candidates[i].bytes);
+    }
+    simulation_free(&self.path);
+    return status;
+}

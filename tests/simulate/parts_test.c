@@ -1,0 +1,138 @@
+/* The unprotected baseline, and the pictures of the report. */
+#include <math.h>
+
+#include "cli/simulate/bare.h"
+#include "cli/simulate/html.h"
+#include "cli/simulate/preview.h"
+#include "tests/support/frames.h"
+#include "tests/support/unit.h"
+#include "text/format.h"
+
+/* Loses the last byte of the last packet, and then the first tile-part's header too. */
+static void check_salvage(const intake *sent)
+{
+    const tile_part *first = &sent->stream.parts.items[0];
+    const tile_part *last = &sent->stream.parts.items[sent->stream.parts.count - 1];
+    const size_t places[] = {last->end - 1, first->start};
+    double psnrs[ARRAY_LENGTH(places)];
+    harm_list missing = {0};
+    assert_int_equal(bare_state(sent, &missing), JPWL_FRAME_INTACT);
+    for (size_t i = 0; i < ARRAY_LENGTH(places); i++) {
+        buffer salvaged = {0};
+        harm_add(&missing, places[i], places[i] + 1, HARM_ERASED);
+        harm_sort(&missing);
+        assert_int_equal(bare_state(sent, &missing), JPWL_FRAME_DEGRADED);
+        assert_succeeds(bare_salvage(sent, &missing, &salvaged, &error));
+        psnrs[i] = frame_psnr(sent->stream.bytes, buffer_span(&salvaged));
+        buffer_free(&salvaged);
+    }
+    assert_true(psnrs[1] < psnrs[0] - 5);
+
+    harm_add(&missing, sent->stream.main_end - 1, sent->stream.main_end, HARM_ERASED);
+    harm_sort(&missing);
+    assert_int_equal(bare_state(sent, &missing), JPWL_FRAME_LOST);
+    free(missing.items);
+}
+
+static void check_bare(recipe how)
+{
+    buffer frame = frame_make(how);
+    intake sent;
+    assert_succeeds(intake_open(buffer_span(&frame), NULL, &sent, &error));
+    check_salvage(&sent);
+    intake_free(&sent);
+    buffer_free(&frame);
+}
+
+static void a_bare_frame_keeps_what_no_loss_touched(void **state)
+{
+    (void)state;
+    check_bare((recipe){0});
+    check_bare((recipe){.tile = 64, .tile_parts = 'R', .plt = true, .tlm = true});
+    check_bare((recipe){.sop = true, .eph = true, .remux = REMUX_PPT});
+    check_bare((recipe){.jp2 = true});
+}
+
+static preview preview_of(recipe how, preview_view view)
+{
+    buffer frame = frame_make(how);
+    picture *decoded;
+    preview rendered;
+    assert_succeeds(picture_decode_frame(buffer_span(&frame), &decoded, &error));
+    assert_succeeds(preview_render(decoded, view, &rendered, &error));
+    assert_int_equal(rendered.rgb.size, 3 * rendered.width * rendered.height);
+    picture_free(decoded);
+    buffer_free(&frame);
+    return rendered;
+}
+
+static double luma_at(const preview *shown, size_t pixel)
+{
+    const uint8_t *rgb = &shown->rgb.data[3 * pixel];
+    return 0.299 * rgb[0] + 0.587 * rgb[1] + 0.114 * rgb[2];
+}
+
+/* The first component of every recipe holds the same scene, be it red, grey or luma. */
+static void check_scene(recipe how)
+{
+    preview grey = preview_of((recipe){.components = 1}, VIEW_WHOLE);
+    preview shown = preview_of(how, VIEW_WHOLE);
+    assert_int_equal(shown.rgb.size, grey.rgb.size);
+    size_t pixels = grey.rgb.size / 3;
+    double difference = 0;
+    for (size_t p = 0; p < pixels; p++) {
+        double first = how.subsampled ? luma_at(&shown, p) : shown.rgb.data[3 * p];
+        difference += fabs(first - grey.rgb.data[3 * p]);
+    }
+    assert_true(difference < 8 * (double)pixels);
+    buffer_free(&shown.rgb);
+    buffer_free(&grey.rgb);
+}
+
+static void every_kind_of_sample_looks_the_same(void **state)
+{
+    (void)state;
+    check_scene((recipe){.depth = 16});
+    check_scene((recipe){.depth = 12, .is_signed = true});
+    check_scene((recipe){.depth = 5, .components = 1});
+    check_scene((recipe){.components = 2});
+    check_scene((recipe){.components = 4});
+    check_scene((recipe){.subsampled = true});
+}
+
+static void a_large_picture_is_scaled_or_cropped(void **state)
+{
+    (void)state;
+    recipe wide = {.width = 2 * PREVIEW_SIZE, .height = 40, .x0 = 3, .y0 = 5, .subsampled = true};
+    preview whole = preview_of(wide, VIEW_WHOLE);
+    preview detail = preview_of(wide, VIEW_DETAIL);
+    assert_int_equal(whole.width, PREVIEW_SIZE);
+    assert_int_equal(whole.height, 20);
+    assert_true(detail.width < PREVIEW_SIZE);
+    assert_int_equal(detail.height, 40);
+    buffer_free(&whole.rgb);
+    buffer_free(&detail.rgb);
+}
+
+static void base64_is_padded(void **state)
+{
+    (void)state;
+    const char *const pairs[][2] = {{"\xFF", "/w=="}, {"\xFB\xE1", "++E="}, {"jpwl!!", "anB3bCEh"}};
+    for (size_t i = 0; i < ARRAY_LENGTH(pairs); i++) {
+        buffer text = {0};
+        html_put_base64(&text, text_span(pairs[i][0]));
+        assert_same_bytes(buffer_span(&text), text_span(pairs[i][1]));
+        buffer_free(&text);
+    }
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_bare_frame_keeps_what_no_loss_touched),
+        cmocka_unit_test(every_kind_of_sample_looks_the_same),
+        cmocka_unit_test(a_large_picture_is_scaled_or_cropped),
+        cmocka_unit_test(base64_is_padded),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
