@@ -33,6 +33,7 @@ include conf/Makefile.inc
 include scripts/Makefile.inc
 include systemd/Makefile.inc
 include tests/Makefile.inc
+include tests/bench/Makefile.inc
 include tests/client/Makefile.inc
 include tests/daemon/Makefile.inc
 include tests/fec/Makefile.inc

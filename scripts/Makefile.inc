@@ -1,1 +1,2 @@
-EXTRA_DIST += scripts/common.sh scripts/demo scripts/lint scripts/packages.txt scripts/test
+EXTRA_DIST += scripts/bench scripts/common.sh scripts/demo scripts/lint \
+	scripts/packages.txt scripts/test

@@ -1,0 +1,34 @@
+# Only "make bench" builds these.
+EXTRA_PROGRAMS = tests/bench/carry tests/bench/coding tests/bench/datagrams tests/bench/sensitivity
+CLEANFILES += $(EXTRA_PROGRAMS)
+EXTRA_DIST += \
+	docs/benchmarks.md \
+	tests/bench/chart.awk \
+	tests/bench/common.sh \
+	tests/bench/quality.sh \
+	tests/bench/speed.sh \
+	tests/bench/veth.sh
+
+.PHONY: bench
+bench: $(EXTRA_PROGRAMS) jpwl jpwld tests/tools/hop
+
+tests_bench_carry_CPPFLAGS = $(AM_CPPFLAGS) $(SRT_CFLAGS)
+tests_bench_carry_LDADD = libsimulate.la libclient.la libconfig.la libtext.la libcore.la $(SRT_LIBS)
+tests_bench_carry_SOURCES = \
+	cli/arguments.c \
+	cli/frame_input.c \
+	tests/bench/carrier.h \
+	tests/bench/carrier_jpwld.c \
+	tests/bench/carrier_srt.c \
+	tests/bench/carry.c
+
+tests_bench_datagrams_CPPFLAGS = $(AM_CPPFLAGS) $(UV_CFLAGS)
+tests_bench_datagrams_LDADD = libtransport.la libbase.la
+
+tests_bench_coding_CPPFLAGS = $(AM_CPPFLAGS) $(ISAL_CFLAGS)
+tests_bench_coding_LDADD = libcore.la $(FEC_LIBS)
+tests_bench_coding_SOURCES = tests/bench/coding.c tests/bench/coding_support.h
+
+tests_bench_sensitivity_LDADD = libcore.la
+tests_bench_sensitivity_SOURCES = tests/bench/sensitivity.c tests/support/truth.c
+tests_bench_sensitivity_CPPFLAGS = $(AM_CPPFLAGS)

@@ -1,0 +1,279 @@
+/* Sends frames at a steady rate through jpwld or libsrt, and prints what arrived and what it cost,
+ * as a line of NAME=VALUE. Both are driven and judged by the same code. */
+#include <err.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/util.h"
+#include "cli/arguments.h"
+#include "cli/frame_input.h"
+#include "cli/simulate/bare.h"
+#include "cli/simulate/parallel.h"
+#include "client/clock.h"
+#include "tests/bench/carrier.h"
+#include "wire/sender.h"
+
+#define USABLE_PSNR 30.0
+#define MAX_LAG SECOND /* a sender this far behind has failed to keep the rate */
+
+/* How long the last frame is waited for. If it does not count, the wait is for those before it. */
+#define LONG_GRACE (2 * SECOND)
+#define SHORT_GRACE (300 * MILLISECOND)
+
+typedef struct {
+    unsigned through; /* an index into `carriers` */
+    unsigned frames;
+    unsigned margin;
+    unsigned channels;
+    double fps;
+} settings;
+
+typedef struct {
+    const carrier *via;
+    journey trip;
+    fate *counted; /* the fates between the margins */
+    size_t counted_count;
+    size_t bytes_sent;
+    _Atomic nanoseconds give_up_at;
+    nanoseconds started_at;
+    nanoseconds cpu_time;
+    nanoseconds own_cpu_time;
+} run;
+
+static const carrier *const carriers[] = {&jpwld_carrier, &srt_carrier};
+
+static const option_spec known_options[] = {
+    {"through", "WHAT", "jpwld or srt", true},
+    {"sender", "WHERE", "the sending daemon's socket, or the port that libsrt calls", true},
+    {"receiver", "WHERE", "the listening daemon's socket, or the port that libsrt listens on",
+     true},
+    {"filter", "TEXT", "libsrt's packet filter", false},
+    {"frames", "N", "to count; the files take turns (48)", false},
+    {"margin", "N", "frames before and after those, which do not count (0)", false},
+    {"fps", "N", "of all channels together (24)", false},
+    {"channels", "N", "of jpwld (1)", false},
+    {"psnr", NULL, "decode what arrives", false},
+    {0},
+};
+
+static const config_key value_keys[] = {
+    {"through", value_choice, offsetof(settings, through), .words = "jpwld, srt"},
+    {"frames", value_whole, offsetof(settings, frames), .min = 1, .max = 1e6},
+    {"margin", value_whole, offsetof(settings, margin), .max = 1e3},
+    {"channels", value_whole, offsetof(settings, channels), .min = 1, .max = MAX_CHANNELS},
+    {"fps", value_real, offsetof(settings, fps), .min = 0.1, .max = 1e5},
+    {0},
+};
+
+static void *allocate(size_t count, size_t size)
+{
+    void *items = calloc(count, size);
+    if (!items) {
+        errx(EXIT_FAILURE, "out of memory");
+    }
+    return items;
+}
+
+static void load_frame(const char *path, bool wants_psnr, clip_frame *frame)
+{
+    frame_input input;
+    span bytes;
+    jpwl_error error;
+    if (frame_input_open(&input, path, &error) != JPWL_OK ||
+        frame_input_next(&input, &bytes, &error) != JPWL_OK) {
+        errx(EXIT_FAILURE, "%s: %s", path, error.message);
+    }
+    buffer_put(&frame->bytes, bytes);
+    frame_input_close(&input);
+    if (intake_open(buffer_span(&frame->bytes), NULL, &frame->plain, &error) != JPWL_OK ||
+        (wants_psnr && scorer_open(&frame->plain.stream, &frame->judge, &error) != JPWL_OK)) {
+        errx(EXIT_FAILURE, "%s: %s", path, error.message);
+    }
+    if (!span_equal(frame->plain.stream.bytes, buffer_span(&frame->bytes))) {
+        errx(EXIT_FAILURE, "%s: not a raw, undamaged Part 1 codestream", path);
+    }
+}
+
+static void *receive_all(void *context)
+{
+    run *self = context;
+    while (self->trip.settled < self->trip.count) {
+        self->via->receive(&self->trip);
+        /* libsrt returns after every datagram, and should not pay for a clock each time. */
+        if (self->give_up_at != NEVER && clock_now() > self->give_up_at) {
+            break;
+        }
+    }
+    return NULL;
+}
+
+static nanoseconds due_time(const run *self, size_t index)
+{
+    return self->started_at + (nanoseconds)((double)SECOND * (double)index / self->trip.fps);
+}
+
+static void send_all(run *self)
+{
+    self->started_at = clock_now();
+    for (size_t i = 0; i < self->trip.count && clock_now() < due_time(self, i) + MAX_LAG; i++) {
+        struct timespec due = clock_timespec(due_time(self, i));
+        clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &due, NULL);
+        self->trip.fates[i].sent_at = clock_now();
+        self->via->send(&self->trip, i);
+        self->bytes_sent += self->trip.fates[i].source->bytes.size;
+    }
+    self->give_up_at = clock_now() + (self->counted > self->trip.fates ? SHORT_GRACE : LONG_GRACE);
+}
+
+static void travel(run *self)
+{
+    self->via->open(&self->trip);
+    nanoseconds cpu_before = self->via->cpu_time();
+    nanoseconds own_before = clock_read(CLOCK_PROCESS_CPUTIME_ID);
+    pthread_t receiving;
+    if (pthread_create(&receiving, NULL, receive_all, self) != 0) {
+        errx(EXIT_FAILURE, "cannot start a thread");
+    }
+    send_all(self);
+    pthread_join(receiving, NULL);
+    self->cpu_time = self->via->cpu_time() - cpu_before;
+    self->own_cpu_time = clock_read(CLOCK_PROCESS_CPUTIME_ID) - own_before;
+    self->via->close(&self->trip);
+}
+
+static jpwl_status score_fate(void *context, size_t index, jpwl_error *error)
+{
+    fate *found = &((run *)context)->counted[index];
+    scorer *judge = &found->source->judge;
+    if (found->state != JPWL_FRAME_DEGRADED) {
+        found->psnr = found->state == JPWL_FRAME_LOST ? judge->grey_psnr : PSNR_CAP;
+        return JPWL_OK;
+    }
+    if (found->missing.count > 0) {
+        TRY(bare_salvage(&found->source->plain, &found->missing, &found->bytes, error));
+    }
+    found->psnr = scorer_psnr(judge, buffer_span(&found->bytes));
+    return found->bytes.failed ? error_memory(error) : JPWL_OK;
+}
+
+static void print_quality(run *self)
+{
+    jpwl_error error;
+    if (parallel_run(score_fate, self, self->counted_count, &error) != JPWL_OK) {
+        errx(EXIT_FAILURE, "%s", error.message);
+    }
+    size_t usable = 0;
+    double sum = 0;
+    for (size_t i = 0; i < self->counted_count; i++) {
+        usable += self->counted[i].psnr >= USABLE_PSNR;
+        sum += self->counted[i].psnr;
+    }
+    printf(" usable=%zu psnr=%.2f", usable, sum / (double)self->counted_count);
+}
+
+/* From a frame's first datagram to its last, by jpwld's own sender under the default profile. */
+static nanoseconds pacing_time(const journey *trip)
+{
+    link_profile profile = profile_default();
+    encoder_input input = {.bytes = buffer_span(&trip->fates[0].source->bytes),
+                           .interval = (nanoseconds)((double)SECOND * trip->channels / trip->fps)};
+    coded_frame *coded;
+    sender *pacer = sender_new(&profile, 1);
+    if (!pacer || encoder_encode(&profile, &input, &coded, NULL) != JPWL_OK) {
+        errx(EXIT_FAILURE, "cannot work out the pacing time");
+    }
+    nanoseconds now = 0;
+    sender_push(pacer, coded, now);
+    while (sender_deadline(pacer) != NEVER) {
+        datagram_parts due[SENDER_BURST];
+        now = sender_deadline(pacer);
+        sender_advance(pacer, sender_peek(pacer, now, due), now);
+    }
+    sender_free(pacer);
+    return now;
+}
+
+static int by_size(const void *a, const void *b)
+{
+    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+}
+
+static double in_seconds(nanoseconds time)
+{
+    return (double)time / (double)SECOND;
+}
+
+/* `latency` is the 99th percentile from sending to arrival. `lag` is the most that a frame came
+ * after it was due to be sent, which grows if the rate is not kept. Both are of whole frames. */
+static void print_figures(const run *self)
+{
+    double *latencies = allocate(self->counted_count, sizeof(*latencies));
+    size_t whole = 0;
+    size_t bytes_whole = 0;
+    nanoseconds lag = 0;
+    for (const fate *found = self->counted; found < self->counted + self->counted_count; found++) {
+        if (found->state == JPWL_FRAME_INTACT) {
+            nanoseconds due = due_time(self, (size_t)(found - self->trip.fates));
+            latencies[whole++] = in_seconds(found->arrived_at - found->sent_at);
+            bytes_whole += found->source->bytes.size;
+            lag = MAX(lag, found->arrived_at - due);
+        }
+    }
+    qsort(latencies, whole, sizeof(*latencies), by_size);
+    printf("frames=%zu whole=%zu bytes_sent=%zu bytes_whole=%zu", self->counted_count, whole,
+           self->bytes_sent, bytes_whole);
+    printf(" cpu=%.6f own_cpu=%.6f latency=%.6f lag=%.6f pacing=%.6f", in_seconds(self->cpu_time),
+           in_seconds(self->own_cpu_time), whole ? latencies[divide_up(99 * whole, 100) - 1] : 0,
+           in_seconds(lag), in_seconds(pacing_time(&self->trip)));
+    free(latencies);
+}
+
+static settings read_settings(char **words, command_line *line)
+{
+    settings chosen = {.frames = 48, .channels = 1, .fps = 24};
+    jpwl_error error;
+    if (options_parse(known_options, words, line, &error) != JPWL_OK ||
+        argument_values(line, value_keys, &chosen, &error) != JPWL_OK) {
+        errx(2, "%s; see carry --help", error.message);
+    }
+    if (line->wants_help || line->operand_count == 0) {
+        buffer text = {0};
+        options_describe(known_options, &text);
+        printf("Usage: carry OPTION... FILE...\n%.*s", (int)text.size, (const char *)text.data);
+        exit(line->wants_help ? EXIT_SUCCESS : 2);
+    }
+    return chosen;
+}
+
+int main(int argc, char **argv)
+{
+    static command_line line;
+    static run self = {.trip.line = &line, .give_up_at = NEVER};
+    settings chosen = read_settings(argv + (argc > 0), &line);
+    bool wants_psnr = options_value(&line, "psnr");
+    clip_frame *clip = allocate(line.operand_count, sizeof(*clip));
+    for (size_t i = 0; i < line.operand_count; i++) {
+        load_frame(line.operands[i], wants_psnr, &clip[i]);
+    }
+
+    self.via = carriers[chosen.through];
+    self.trip.fps = chosen.fps;
+    self.trip.channels = chosen.channels;
+    self.trip.count = (size_t)chosen.frames + 2 * (size_t)chosen.margin;
+    self.trip.fates = allocate(self.trip.count, sizeof(fate));
+    for (size_t i = 0; i < self.trip.count; i++) {
+        self.trip.fates[i] =
+            (fate){.source = &clip[i % line.operand_count], .state = JPWL_FRAME_LOST};
+    }
+    self.counted = self.trip.fates + chosen.margin;
+    self.counted_count = chosen.frames;
+
+    travel(&self);
+    print_figures(&self);
+    if (wants_psnr) {
+        print_quality(&self);
+    }
+    putchar('\n');
+    return EXIT_SUCCESS;
+}

@@ -1,0 +1,113 @@
+# shellcheck shell=bash
+# Sourced by the benchmarks, which scripts/bench starts with its options in the environment.
+
+here=$(dirname "$(realpath "${BASH_SOURCE[0]}")")
+# shellcheck source=tests/system/common.sh
+source "$here/../system/common.sh"
+
+frame_cache=${BENCH_OUTPUT:?run scripts/bench}/frames
+mkdir -p "$frame_cache"
+
+note() {
+    printf '%s\n' "$*" >&2
+}
+
+# The logs are shown on the way out.
+misuse() {
+    echo "$*" >usage.log
+    exit 2
+}
+
+# encode_photograph NAME KIND: prints the path of the frame, which is made once and kept.
+encode_photograph() {
+    local frame=$frame_cache/$1.$2.j2k size=1920x1080 depth=8 options
+    case $2 in
+    layered) options='-I -r 768,384,192,96,48,24' ;;
+    single) options='-I -r 24' ;;
+    cinema) size=2048x1080 depth=12 options='-cinema2K 24' ;;
+    large) size=3072x1728 depth=16 options='-I -r 2.45' ;;
+    few-packets) options='-I -c [128,128] -r 48,10' ;;
+    many-packets) options="-I -c [128,128] -r $(seq -s , 48 -2 10)" ;;
+    *) fail "there is no kind of frame called $2" ;;
+    esac
+    if [[ ! -e $frame ]]; then
+        note "Encoding ${frame##*/}"
+        convert "/usr/share/backgrounds/mate/nature/$1.jpg" -resize "$size^" -gravity center \
+            -extent "$size" -depth "$depth" photograph.tif || fail "cannot scale $1"
+        read -ra options <<<"$options"
+        opj_compress -threads ALL_CPUS -i photograph.tif -o photograph.j2k "${options[@]}" \
+            >opj_compress.log 2>&1 || fail "cannot encode $1"
+        mv photograph.j2k "$frame"
+    fi
+    echo "$frame"
+}
+
+describe_machine() {
+    local processor
+    processor=$(lscpu | sed -n 's/^Model name: *//p' | head -n 1)
+    echo "$processor, $(nproc) cores; Linux $(uname -r | cut -d - -f 1);" \
+        "$(jpwld --version); libsrt $(pkg-config --modversion srt)."
+}
+
+# calculate FORMAT EXPRESSION [NAME=VALUE...]: by awk. With no FORMAT, it tests the expression.
+calculate() {
+    local action="printf \"$1\\n\", $2" variables=() pair
+    [[ $1 ]] || action="exit !($2)"
+    for pair in "${@:3}"; do
+        variables+=(-v "$pair")
+    done
+    awk "${variables[@]}" "BEGIN { $action }"
+}
+
+# from_result FORMAT EXPRESSION [NAME=VALUE...]: the same, of the figures of the last run.
+from_result() {
+    local figures
+    read -ra figures <result.txt
+    calculate "$@" "${figures[@]}"
+}
+
+# median NUMBER...
+median() {
+    printf '%s\n' "$@" | sort -g |
+        awk '{ at[NR] = $1 } END { print (at[int((NR + 1) / 2)] + at[int(NR / 2) + 1]) / 2 }'
+}
+
+# table_row CELL...
+table_row() {
+    printf '| %s ' "$@"
+    echo '|'
+}
+
+# table_head CELL...
+table_head() {
+    table_row "$@"
+    printf '|---%.0s' "$@"
+    echo '|'
+}
+
+# start_daemons PROFILE_KEYS SEND_PORT LISTEN_PORT: tx and rx, on loopback.
+start_daemons() {
+    configure rx "listen: '127.0.0.1:$3'" "$1"
+    configure tx "send: '127.0.0.1:$2'" "$1"
+    start_daemon rx
+    start_daemon tx
+}
+
+# carry_through_daemons CARRY_ARGUMENT...: into result.txt.
+carry_through_daemons() {
+    carry --through jpwld --sender tx.sock --receiver rx.sock "$@" >result.txt
+}
+
+# carry_through jpwld|srt SETTING SEND_PORT LISTEN_PORT CARRY_ARGUMENT...: into result.txt, with
+# ends of its own. SETTING is the keys of jpwld's profile, or libsrt's packet filter.
+carry_through() {
+    local status=0
+    if [[ $1 == srt ]]; then
+        carry --through srt --sender "$3" --receiver "$4" ${2:+--filter "$2"} "${@:5}" >result.txt
+        return
+    fi
+    start_daemons "$2" "$3" "$4"
+    carry_through_daemons "${@:5}" || status=$?
+    stop_link
+    return "$status"
+}
