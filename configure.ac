@@ -20,6 +20,7 @@ AC_SUBST([WERROR_CFLAGS])
 
 dnl Libraries
 PKG_CHECK_MODULES([ISAL], [libisal])
+PKG_CHECK_MODULES([SODIUM], [libsodium])
 PKG_CHECK_MODULES([OPENJPEG], [libopenjp2 >= 2.5])
 
 dnl Daemon

@@ -17,8 +17,8 @@ libbase_la_SOURCES = \
 
 # The programs and the tests link this, to reach what libjpwl does not export.
 noinst_LTLIBRARIES += libcore.la
-libcore_la_CPPFLAGS = $(AM_CPPFLAGS) $(ISAL_CFLAGS) $(OPENJPEG_CFLAGS)
-libcore_la_LIBADD = libbase.la $(ISAL_LIBS) $(OPENJPEG_LIBS) -lm
+libcore_la_CPPFLAGS = $(AM_CPPFLAGS) $(ISAL_CFLAGS) $(OPENJPEG_CFLAGS) $(SODIUM_CFLAGS)
+libcore_la_LIBADD = libbase.la $(ISAL_LIBS) $(OPENJPEG_LIBS) $(SODIUM_LIBS) -lm
 libcore_la_SOURCES = \
 	lib/fec/crc.c lib/fec/crc.h \
 	lib/fec/gf.c lib/fec/gf.h \
@@ -80,6 +80,7 @@ libcore_la_SOURCES = \
 	lib/segments/result.c lib/segments/result.h \
 	lib/segments/salvage.c lib/segments/salvage.h \
 	lib/segments/splitter.c lib/segments/splitter.h \
+	lib/wire/adaptation.c lib/wire/adaptation.h \
 	lib/wire/assembly.c lib/wire/assembly.h \
 	lib/wire/bad_link.c lib/wire/bad_link.h \
 	lib/wire/coded_frame.h \
@@ -88,12 +89,18 @@ libcore_la_SOURCES = \
 	lib/wire/deinterleave.c lib/wire/deinterleave.h \
 	lib/wire/design.c lib/wire/design.h \
 	lib/wire/encoder.c lib/wire/encoder.h \
+	lib/wire/estimator.c lib/wire/estimator.h \
 	lib/wire/feed.c lib/wire/feed.h \
 	lib/wire/interleave.c lib/wire/interleave.h \
 	lib/wire/manifest.c lib/wire/manifest.h \
 	lib/wire/matrix.h \
+	lib/wire/metadata.h \
 	lib/wire/planner.c lib/wire/planner.h \
 	lib/wire/receiver.c lib/wire/receiver.h \
+	lib/wire/report.c lib/wire/report.h \
+	lib/wire/reporter.c lib/wire/reporter.h \
+	lib/wire/resender.c lib/wire/resender.h \
+	lib/wire/seal.c lib/wire/seal.h \
 	lib/wire/sender.c lib/wire/sender.h \
 	lib/wire/simulation.c lib/wire/simulation.h \
 	lib/wire/weave.c lib/wire/weave.h

@@ -2,6 +2,8 @@
 #ifndef UEP_PROFILE_H
 #define UEP_PROFILE_H
 
+#include <stdbool.h>
+
 #include "base/error.h"
 #include "base/time.h"
 
@@ -27,6 +29,8 @@ typedef enum {
 #define PROFILE_MAX_BER 0.01
 #define PROFILE_MIN_MTU 128u
 #define PROFILE_MAX_MTU 65535u
+#define PROFILE_MAX_PATHS 8u
+#define KEY_SIZE 32u
 
 /* IP and UDP headers, which `mtu` and `rate` count and `overhead` does not. */
 #define IPV4_UDP_HEADERS 28u
@@ -39,13 +43,31 @@ typedef struct {
     double burst;
     double ber;
     unsigned mtu;
-    unsigned path_headers; /* follows from the channel's address family */
     nanoseconds latency;
     uint64_t rate; /* bits a second; 0 for no cap */
     protection_mode protection;
     code_family codes;
     sensitivity_mode sensitivity;
+    bool feedback;
+    bool has_key;
+    uint8_t key[KEY_SIZE];
+
+    /* These follow from the channel. */
+    unsigned path_headers;
+    unsigned paths;
+    bool is_striped; /* else every path carries every datagram */
+
+    /* These are for wire/adaptation.h. */
+    double likely_loss; /* the least to be expected, if that is more than `loss` */
+    double block_risk;  /* of too few rows at `loss`, where that is accepted; else 0 */
+    bool favours_whole; /* when the budget cannot quite cover `loss` */
 } link_profile;
+
+/* `rate` caps each path. */
+static inline double profile_total_rate(const link_profile *profile)
+{
+    return (double)profile->rate * (profile->is_striped ? profile->paths : 1);
+}
 
 static inline link_profile profile_default(void)
 {
@@ -56,6 +78,7 @@ static inline link_profile profile_default(void)
         .burst = 1,
         .mtu = 1500,
         .path_headers = IPV4_UDP_HEADERS,
+        .paths = 1,
         .latency = 100 * MILLISECOND,
     };
 }

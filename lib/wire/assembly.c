@@ -61,6 +61,7 @@ static void tally(assembly *self, const datagram *arrival, row_state before)
     block->present = (uint8_t)(block->present + (before == ROW_MISSING));
     self->blocks_ready += block->clean >= block->enough;
     self->arrived += before == ROW_MISSING;
+    self->resent += before == ROW_MISSING && arrival->header.type == TYPE_RESENT;
     self->damaged += !arrival->is_clean || arrival->was_repaired;
 }
 
@@ -77,9 +78,9 @@ bool assembly_add(assembly *self, const datagram *arrival, nanoseconds now, nano
     if (index >= self->reached) {
         self->reached = index + 1;
         uint32_t to_come = shape_datagrams(self->shape) - self->reached;
-        if (!self->has_ended) {
-            self->deadline =
-                now + MIN(to_come * datagram_gap(arrival->header.pace), LONGEST_WAIT) + latency;
+        if (!self->has_ended && (arrival->header.type != TYPE_RESENT || self->arrived == 1)) {
+            self->end_due = now + MIN(to_come * datagram_gap(arrival->header.pace), LONGEST_WAIT);
+            self->deadline = self->end_due + latency;
         }
         self->has_ended |= to_come == 0;
     }
@@ -125,8 +126,8 @@ bool assembly_start(assembly *self, nanoseconds now)
         .number = self->number,
         .run = 1,
         .datagrams = total,
-        .datagrams_missing =
-            (self->is_final || self->has_ended ? total : self->reached) - self->arrived,
+        .datagrams_missing = (self->is_final || self->has_ended ? total : self->reached) -
+                             self->arrived + self->resent,
         .datagrams_damaged = self->damaged,
         .first_arrival = self->first_arrival,
     };

@@ -23,6 +23,7 @@ struct decode_job {
     assembly_phase phase;
     frame_shape shape;
     nanoseconds first_arrival;
+    nanoseconds end_due; /* of its last datagram */
     nanoseconds deadline;
     size_t memory;
 
@@ -30,6 +31,7 @@ struct decode_job {
     block_tally *tallies;
     unsigned blocks_ready;
     uint32_t arrived;
+    uint32_t resent; /* of those */
     uint32_t damaged;
     uint32_t reached; /* one past the highest index */
     bool has_ended;   /* the sender has moved on */

@@ -2,9 +2,19 @@
 #ifndef WIRE_CODED_FRAME_H
 #define WIRE_CODED_FRAME_H
 
+#include "base/buffer.h"
 #include "base/notice.h"
 #include "wire/encoder.h"
 #include "wire/matrix.h"
+
+/* With this many rows of a block, the picture gains so much. */
+typedef struct {
+    uint16_t block;
+    uint8_t rows;
+    double gain;
+} threshold;
+
+typedef LIST_OF(threshold) threshold_list;
 
 struct coded_frame {
     matrix cells;
@@ -15,7 +25,16 @@ struct coded_frame {
     bool is_thinned;
     bool is_over_budget;
     notice remarks;
-    coded_frame *next; /* in the sender's queue */
+
+    /* For resending; the lists are empty without feedback. */
+    double allowance; /* bytes of UDP payload that `overhead` grants it */
+    threshold_list thresholds;
+    nanoseconds *resend_after; /* for each block */
+
+    /* The sender's. */
+    uint64_t number;
+    nanoseconds expiry;
+    coded_frame *next;
 };
 
 #endif

@@ -8,8 +8,6 @@
 #include "fec/crc.h"
 #include "fec/rs_region.h"
 
-#define WIRE_VERSION 1
-#define KIND_DATA 0
 #define FIELDS_SIZE 16u
 #define CHECKED_SIZE 20u /* with the CRC */
 #define HEADER_CODE ((rs_code){DATAGRAM_HEADER_SIZE, CHECKED_SIZE})
@@ -45,7 +43,7 @@ static uint32_t header_parity(const uint8_t *header)
 void datagram_write_header(const datagram_header *header, uint32_t payload_crc,
                            uint8_t out[DATAGRAM_HEADER_SIZE])
 {
-    out[0] = WIRE_VERSION << 4 | KIND_DATA;
+    out[0] = header->type;
     store_uint(out + 1, header->stream, 3);
     store_uint(out + 4, header->frame, 4);
     store_uint(out + 8, (header->shape.blocks - 1u) << INDEX_BITS | header->index, 4);
@@ -97,11 +95,14 @@ jpwl_status datagram_read(span bytes, datagram *found, jpwl_error *error)
     memcpy(header, bytes.data, sizeof(header));
     if (!repair_header(header, &found->was_repaired)) {
         return error_set(error, JPWL_ERR_PROTOCOL,
-                         "a datagram is not ours, or its header is damaged beyond repair");
+                         bytes.data[0] == TYPE_SEALED
+                             ? "a datagram is sealed, and this channel has no key-file"
+                             : "a datagram is not ours, or its header is damaged beyond repair");
     }
     reader in = reader_of((span){header, sizeof(header)});
     uint8_t type = reader_u8(&in);
-    if (type != (WIRE_VERSION << 4 | KIND_DATA)) {
+    found->header = (datagram_header){.type = type};
+    if (type < TYPE_DATA || type > TYPE_RESENT) {
         return error_set(
             error, JPWL_ERR_PROTOCOL,
             "a datagram is of version %u and kind %u, which this release does not know", type >> 4,

@@ -13,12 +13,22 @@
 #define MAX_BLOCKS 4096u
 #define STREAM_MASK UINT32_C(0xFFFFFF)
 
+/* The first byte: the version, 1, and the kind. */
+enum {
+    TYPE_DATA = 0x10,
+    TYPE_ASKING = 0x11, /* data, from a sender that wants reports */
+    TYPE_RESENT = 0x12,
+    TYPE_REPORT = 0x13,
+    TYPE_SEALED = 0x14,
+};
+
 /* A frame is a matrix of `rows` rows. Each row is cut into `blocks` payloads of `width` bytes. */
 typedef struct {
     uint16_t blocks;
     uint16_t width;
     uint8_t rows;
     uint8_t manifest_k;
+    uint8_t envelope; /* bytes that sealing adds to each datagram */
 } frame_shape;
 
 static inline uint32_t shape_datagrams(frame_shape shape)
@@ -31,9 +41,14 @@ static inline size_t shape_columns(frame_shape shape)
     return (size_t)shape.blocks * shape.width;
 }
 
+static inline size_t shape_datagram_size(frame_shape shape)
+{
+    return (size_t)shape.envelope + DATAGRAM_HEADER_SIZE + shape.width;
+}
+
 static inline size_t shape_wire_bytes(frame_shape shape)
 {
-    return (size_t)shape_datagrams(shape) * (DATAGRAM_HEADER_SIZE + shape.width);
+    return shape_datagrams(shape) * shape_datagram_size(shape);
 }
 
 /* Blocks take turns, so that they share a burst. Rows go from the last down, so data comes first.
@@ -55,6 +70,7 @@ typedef struct {
     frame_shape shape;
     uint8_t enough; /* rows of this block that are sure to restore it */
     uint8_t pace;   /* see datagram_gap() */
+    uint8_t type;
 } datagram_header;
 
 typedef struct {

@@ -199,6 +199,7 @@ decoder_outcome decoder_decode(const decoder_input *input, received_frame *frame
     if (status == JPWL_OK) {
         frame->cause = (jpwl_error){0};
         frame->state = self.frame.is_whole ? JPWL_FRAME_CORRECTED : JPWL_FRAME_DEGRADED;
+        frame->metadata = self.contents.metadata;
         frame->packets = self.contents.packets;
         frame->packets_emptied = (uint32_t)self.frame.emptied;
         *published_size = self.contents.boxes.before.size + self.contents.plain_size +

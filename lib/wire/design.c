@@ -4,6 +4,7 @@
 
 #include "segments/epb.h"
 #include "uep/channel.h"
+#include "wire/seal.h"
 
 /* The promise is 1 frame in 1,000; aiming lower lets a trial of 10,000 bear it out. */
 #define FRAME_RISK 3e-4
@@ -11,18 +12,26 @@
 #define MAX_UDP_PAYLOAD 65507u
 #define MAX_IPV6_PACKET 65535u
 #define LARGE_FRAME (1u << 20)
-#define HEADERS_ALLOWANCE 0.005 /* of a large frame, for headers, ESD and the manifest */
 
-#define DATAGRAM_PENALTY 40.0 /* its header, and a little for the work that it makes */
-#define HEADER_TOLERANCE 0.6  /* the share of erasures that RS(160,64) survives */
+/* For headers, ESD and the manifest: so many bytes, and so much of the frame. */
+#define HEADERS_SIZE 1200
+#define HEADERS_SHARE 0.004
+
+#define DATAGRAM_PENALTY 16  /* beyond its header, for the work that it makes */
+#define HEADER_TOLERANCE 0.6 /* the share of erasures that RS(160,64) survives */
 #define CEILING_DEVIATIONS 2.8
 #define LADDER_STEPS 16
 #define PRIOR_SAMPLES 12
 
+size_t design_header_size(const link_profile *profile)
+{
+    return DATAGRAM_HEADER_SIZE + (profile->has_key ? SEAL_OVERHEAD : 0);
+}
+
 size_t design_widest(const link_profile *profile)
 {
     return MIN(MIN(profile->mtu, MAX_IPV6_PACKET) - profile->path_headers, MAX_UDP_PAYLOAD) -
-           DATAGRAM_HEADER_SIZE;
+           design_header_size(profile);
 }
 
 /* A datagram whose header has more than two wrong bytes is lost too. */
@@ -56,6 +65,9 @@ static unsigned error_parity(const link_profile *profile, unsigned n, double cod
 
 static double erasure_risk(const link_profile *profile, double patterns)
 {
+    if (profile->block_risk > 0) {
+        return profile->block_risk;
+    }
     return FRAME_RISK / (profile->ber > 0 ? 2 : 1) / fmax(patterns, 1);
 }
 
@@ -73,7 +85,9 @@ static void choose_rows(frame_design *design, size_t data_size)
             errors = error_parity(profile, MIN(n + 15, RS_MAX_N), (double)data_size / n);
         }
         unsigned parity = MIN(MAX(erasures[n] + errors, 1), n - 1);
-        double size = (double)data_size * n / (n - parity) + DATAGRAM_PENALTY * n * design->blocks;
+        double size =
+            (double)data_size * n / (n - parity) +
+            (double)((design_header_size(profile) + DATAGRAM_PENALTY) * n * design->blocks);
         if (size < best_size) {
             best_size = size;
             design->rows = n;
@@ -146,7 +160,8 @@ static void choose_ceiling(frame_design *design)
 
 frame_design design_choose(const link_profile *profile, size_t data_size, size_t wire_size)
 {
-    size_t datagrams = MAX(divide_up(wire_size, design_widest(profile) + DATAGRAM_HEADER_SIZE), 1);
+    size_t datagrams =
+        MAX(divide_up(wire_size, design_widest(profile) + design_header_size(profile)), 1);
     frame_design design = {.profile = profile, .blocks = (unsigned)divide_up(datagrams, RS_MAX_N)};
     design.rows = MAX((unsigned)divide_up(datagrams, design.blocks), fewest_rows(profile));
     choose_rows(&design, data_size);
@@ -184,10 +199,11 @@ void design_ladder(const frame_design *design, unsigned floor, ladder *choices, 
 {
     /* Every loss from `loss` to `worst-loss` is taken to be as likely as any other. */
     const link_profile *profile = design->profile;
-    double range = fmax(profile->worst_loss - profile->loss, 0);
+    double least = fmax(profile->loss, profile->likely_loss);
+    double range = fmax(profile->worst_loss - least, 0);
     loss_process prior[PRIOR_SAMPLES];
     for (unsigned i = 0; i < PRIOR_SAMPLES; i++) {
-        prior[i] = process_at(design, profile->loss + range * (i + 0.5) / PRIOR_SAMPLES);
+        prior[i] = process_at(design, least + range * (i + 0.5) / PRIOR_SAMPLES);
     }
     unsigned height = MAX(design->ceiling, floor) - floor;
     unsigned steps = MIN(height, LADDER_STEPS);
@@ -205,11 +221,20 @@ void design_ladder(const frame_design *design, unsigned floor, ladder *choices, 
     }
 }
 
+double design_measure_needs(const link_profile *profile, size_t frame_size)
+{
+    /* The size on the wire decides the matrix, and the matrix the size; two rounds settle it. */
+    double size = (double)frame_size;
+    double overhead = 0;
+    for (unsigned round = 0; round < 2; round++) {
+        frame_design design = design_choose(profile, frame_size, (size_t)(size * (1 + overhead)));
+        size_t headers = HEADERS_SIZE + design_header_size(profile) * design.rows * design.blocks;
+        overhead = design_cost(&design, design.floor) + HEADERS_SHARE + (double)headers / size;
+    }
+    return overhead;
+}
+
 double design_least_overhead(const link_profile *profile)
 {
-    size_t wire_size = (size_t)(LARGE_FRAME * (1 + profile->overhead));
-    frame_design design = design_choose(profile, LARGE_FRAME, wire_size);
-    double width = (double)wire_size / design.rows / design.blocks - DATAGRAM_HEADER_SIZE;
-    return (1 + design_cost(&design, design.floor)) * (1 + DATAGRAM_HEADER_SIZE / width) - 1 +
-           HEADERS_ALLOWANCE;
+    return design_measure_needs(profile, LARGE_FRAME);
 }

@@ -34,8 +34,14 @@ unsigned design_afford(const frame_design *design, double cost);
 /* The choices from `floor` up to the ceiling, with the Pepb of each. */
 void design_ladder(const frame_design *design, unsigned floor, ladder *choices, uint32_t *methods);
 
-/* The overhead that keeps a large frame whole at `loss`. */
+/* About the overhead that keeps a frame whole at `loss`. */
+double design_measure_needs(const link_profile *profile, size_t frame_size);
+
+/* The same for a large one. */
 double design_least_overhead(const link_profile *profile);
+
+/* What each datagram has besides its payload. */
+size_t design_header_size(const link_profile *profile);
 
 /* The largest payload that fits `mtu`. */
 size_t design_widest(const link_profile *profile);

@@ -4,7 +4,7 @@
 
 #include "fec/crc.h"
 #include "uep/measure.h"
-#include "wire/coded_frame.h"
+#include "wire/adaptation.h"
 #include "wire/interleave.h"
 #include "wire/planner.h"
 
@@ -20,9 +20,9 @@ static size_t published_size(const intake *frame)
 /* What the path carries between two frames, IP and UDP headers included. */
 static double rate_allowance(const link_profile *profile, nanoseconds interval)
 {
-    return profile->rate && interval
-               ? RATE_UTILISATION * (double)profile->rate / 8 * (double)interval / (double)SECOND
-               : INFINITY;
+    return profile->rate && interval ? RATE_UTILISATION * profile_total_rate(profile) / 8 *
+                                           (double)interval / (double)SECOND
+                                     : INFINITY;
 }
 
 static double path_size(const link_profile *profile, frame_shape shape)
@@ -49,14 +49,15 @@ static size_t body_size(const codestream *stream)
 
 /* Under a cap, spare protection goes first. If the frame still cannot be kept whole at `loss`, its
  * least valuable packets go, until the rest has its full `overhead` again. */
-static jpwl_status plan_within_rate(const link_profile *profile, double allowance, intake *frame,
-                                    frame_plan *plan, jpwl_error *error)
+static jpwl_status plan_within_rate(const link_profile *profile, const encoder_input *input,
+                                    intake *frame, frame_plan *plan, jpwl_error *error)
 {
+    double allowance = rate_allowance(profile, input->interval);
     double full_budget = (double)published_size(frame) * (1 + profile->overhead);
     double budget =
         fmin(full_budget, allowance * (1 - (double)profile->path_headers / profile->mtu));
     for (unsigned round = 0;; round++) {
-        TRY(planner_plan(profile, frame, (size_t)budget, plan, error));
+        TRY(planner_plan(profile, frame, &input->metadata, (size_t)budget, plan, error));
         double excess = path_size(profile, plan->shape) - allowance;
         bool is_squeezed = plan->is_under_protected && budget < full_budget && round == 0;
         if ((excess <= 0 && !is_squeezed) || !frame->is_indexed || round == THINNING_ROUNDS) {
@@ -94,14 +95,19 @@ static jpwl_status fill_matrix(frame_plan *plan, uint8_t *stream, coded_frame *c
     for (uint32_t i = 0; i < shape_datagrams(shape); i++) {
         coded->payload_crcs[i] = crc32c(0, (span){matrix_payload(&coded->cells, i), shape.width});
     }
+    if (plan->design.profile->feedback) {
+        planner_list_thresholds(plan, coded->enough, &coded->thresholds);
+        coded->resend_after = calloc(shape.blocks, sizeof(*coded->resend_after));
+        return coded->resend_after && !coded->thresholds.failed ? JPWL_OK : error_memory(error);
+    }
     return JPWL_OK;
 }
 
 static void remark_on_budget(const link_profile *profile, const frame_plan *plan,
                              coded_frame *coded)
 {
-    double budget = (double)coded->published_size * (1 + profile->overhead);
-    coded->is_over_budget = (double)shape_wire_bytes(plan->shape) > budget;
+    coded->allowance = (double)coded->published_size * (1 + profile->overhead);
+    coded->is_over_budget = (double)shape_wire_bytes(plan->shape) > coded->allowance;
     if (coded->is_thinned) {
         notice_add(&coded->remarks, "packets were dropped to keep the frame rate within `rate`");
     }
@@ -111,7 +117,8 @@ static void remark_on_budget(const link_profile *profile, const frame_plan *plan
             "the frame is too small, or has too many headers, to be protected within %g%% overhead",
             100 * profile->overhead);
     }
-    if (plan->is_under_protected && design_least_overhead(profile) <= profile->overhead) {
+    if (plan->is_under_protected && !plan->design.profile->favours_whole &&
+        encoder_check_profile(profile, NULL) == JPWL_OK) {
         notice_add(&coded->remarks,
                    "%g%% overhead cannot keep a frame of this size whole at %g%% loss",
                    100 * profile->overhead, 100 * profile->loss);
@@ -129,8 +136,8 @@ static jpwl_status encode(const link_profile *profile, const encoder_input *inpu
     coded->remarks = frame->remarks;
 
     frame_plan plan;
-    jpwl_status status =
-        plan_within_rate(profile, rate_allowance(profile, input->interval), frame, &plan, error);
+    link_profile adapted = adaptation_apply(profile, input->estimate, coded->published_size);
+    jpwl_status status = plan_within_rate(&adapted, input, frame, &plan, error);
     if (status == JPWL_OK) {
         coded->is_thinned = published_size(frame) < coded->published_size;
         remark_on_budget(profile, &plan, coded);
@@ -174,6 +181,8 @@ void coded_frame_free(coded_frame *coded)
         free(coded->cells.cells);
         free(coded->payload_crcs);
         free(coded->enough);
+        free(coded->thresholds.items);
+        free(coded->resend_after);
         free(coded);
     }
 }
@@ -192,7 +201,8 @@ jpwl_status encoder_measure(span frame, measurement *measured, jpwl_error *error
 
 jpwl_status encoder_check_profile(const link_profile *profile, jpwl_error *error)
 {
-    double least = design_least_overhead(profile);
+    link_profile adapted = adaptation_apply(profile, (link_estimate){0}, 0);
+    double least = design_least_overhead(&adapted);
     if (least > profile->overhead) {
         return error_set(
             error, JPWL_ERR_CONFIG,

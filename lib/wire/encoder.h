@@ -6,12 +6,24 @@
 #include "base/span.h"
 #include "uep/measurement.h"
 #include "uep/profile.h"
+#include "wire/metadata.h"
+
+/* What the receiver has reported of the link; see sender_estimate(). */
+typedef struct {
+    bool is_valid;
+    double loss;
+    double deviation; /* of that figure */
+    double burst;
+    nanoseconds round_trip;
+} link_estimate;
 
 typedef struct {
     span bytes;           /* one frame, as segments/splitter.h finds it */
     nanoseconds interval; /* until the publisher's next frame; 0 if it has no frame rate to keep */
     const measurement *measured;   /* of this very frame, or NULL for the header model */
     const calibration *calibrated; /* for the header model; may be NULL */
+    link_estimate estimate;
+    frame_metadata metadata;
 } encoder_input;
 
 typedef struct coded_frame coded_frame;

@@ -27,7 +27,7 @@ static void retire_first(feed *self)
 {
     uint32_t expected = shape_datagrams(self->frames[0]->shape);
     self->counters->datagrams_expected += expected;
-    self->counters->datagrams_lost += expected - self->frames[0]->arrived;
+    self->counters->datagrams_lost += expected - self->frames[0]->arrived + self->frames[0]->resent;
     remove_frame(self, 0);
 }
 
@@ -153,6 +153,9 @@ jpwl_status feed_accept(feed *self, const datagram *arrival, nanoseconds now, jp
     if (!same_shape(frame->shape, header->shape)) {
         return error_set(error, JPWL_ERR_PROTOCOL,
                          "a datagram differs in size or shape from the rest of its frame");
+    }
+    if (header->type == TYPE_RESENT) {
+        self->counters->wire_bytes += shape_datagram_size(header->shape);
     }
     self->counters->datagrams_duplicate += !assembly_add(frame, arrival, now, self->latency);
     return JPWL_OK;

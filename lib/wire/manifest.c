@@ -12,6 +12,8 @@ enum {
     RECORD_ANCHORS = 2,
     RECORD_BOXES = 3,
     RECORD_OPENINGS = 4,
+    RECORD_TIMESTAMP = 5,
+    RECORD_MESSAGES = 6,
     RECORD_ESSENTIAL = 0x80, /* from here on, one that is unknown cannot be skipped */
 };
 
@@ -66,6 +68,18 @@ static void write_openings(const manifest *self, buffer *out)
     buffer_put(out, self->openings);
 }
 
+static void write_timestamp(const manifest *self, buffer *out)
+{
+    if (self->metadata.has_timestamp) {
+        buffer_put_uint(out, (uint64_t)self->metadata.timestamp, 8);
+    }
+}
+
+static void write_messages(const manifest *self, buffer *out)
+{
+    buffer_put(out, metadata_messages(&self->metadata));
+}
+
 static bool read_layout(reader *in, manifest *self)
 {
     self->plain_size = reader_varint(in);
@@ -115,6 +129,21 @@ static bool read_openings(reader *in, manifest *self)
     return true;
 }
 
+static bool read_timestamp(reader *in, manifest *self)
+{
+    self->metadata.has_timestamp = true;
+    self->metadata.timestamp = (int64_t)reader_u64(in);
+    return true;
+}
+
+static bool read_messages(reader *in, manifest *self)
+{
+    while (reader_left(in) > 0 && self->metadata.messages_size < MAX_MESSAGES_SIZE) {
+        self->metadata.messages[self->metadata.messages_size++] = reader_u8(in);
+    }
+    return reader_left(in) == 0;
+}
+
 /* A writer that writes nothing leaves its record out. */
 static const struct {
     uint8_t tag;
@@ -125,6 +154,8 @@ static const struct {
     {RECORD_ANCHORS, write_anchors, read_anchors},
     {RECORD_BOXES, write_boxes, read_boxes},
     {RECORD_OPENINGS, write_openings, read_openings},
+    {RECORD_TIMESTAMP, write_timestamp, read_timestamp},
+    {RECORD_MESSAGES, write_messages, read_messages},
 };
 
 void manifest_write(const manifest *self, buffer *out)

@@ -6,6 +6,7 @@
 #include "j2k/jp2.h"
 #include "j2k/packet_index.h"
 #include "segments/epb_plan.h"
+#include "wire/metadata.h"
 
 #define MANIFEST_LENGTH_SIZE 4u
 
@@ -19,6 +20,7 @@ typedef struct {
     /* Copies of each header's L1, without the EPB's fields, for links that are worse than the
      * predefined codes can bear. Else empty. */
     span openings;
+    frame_metadata metadata;
 } manifest;
 
 void manifest_write(const manifest *self, buffer *out);

@@ -8,9 +8,11 @@
 #define SMALL_FRAME_ALLOWANCE 2048
 #define RANGE_COST 12    /* an entry of the manifest, with its parity */
 #define FLOOR_SHARE 0.92 /* of a budget that cannot cover `loss`; the rest still softens a fall */
+#define GENEROUS_SHARE 0.98
 #define SOFTENING_SHARE 0.04 /* what a frame that is over budget anyway gets for its best bytes */
 #define FIXED_COST_GUESS 600
 #define ATTEMPTS 8
+#define WORTH_OF_WHOLE 1e-6 /* as a gain, for each block: 60 dB */
 
 /* ESD and anchors travel under the strongest codes, so they are kept to a small share. */
 #define BYTES_PER_ESD_BYTE 400
@@ -129,7 +131,7 @@ static bool may_exceed_budget(const frame_plan *self, size_t wire_budget)
 {
     const frame_design *design = &self->design;
     double needed = self->frame->stream.end * (1 + design_cost(design, design->floor)) +
-                    DATAGRAM_HEADER_SIZE * design->rows * design->blocks;
+                    (double)(design_header_size(design->profile) * design->rows * design->blocks);
     return needed <= (double)wire_budget + SMALL_FRAME_ALLOWANCE &&
            design_least_overhead(design->profile) <= design->profile->overhead;
 }
@@ -138,7 +140,8 @@ static jpwl_status choose_levels(frame_plan *self, size_t wire_budget, jpwl_erro
 {
     const frame_design *design = &self->design;
     size_t each = wire_budget / design->rows / design->blocks;
-    size_t width = MIN(each - MIN(each, DATAGRAM_HEADER_SIZE), design_widest(design->profile));
+    size_t width =
+        MIN(each - MIN(each, design_header_size(design->profile)), design_widest(design->profile));
     size_t columns = width * design->blocks;
     bool is_equal = design->profile->protection == PROTECTION_EQUAL || !self->frame->is_indexed;
 
@@ -152,14 +155,16 @@ static jpwl_status choose_levels(frame_plan *self, size_t wire_budget, jpwl_erro
     }
     if (self->is_under_protected || is_equal) {
         bool takes_all = is_equal || design->profile->codes == CODES_STANDARD;
-        floor = design_afford(design, affordable_cost(self, floor, columns) *
-                                          (takes_all ? 1 : FLOOR_SHARE));
+        double share = takes_all                        ? 1
+                       : design->profile->favours_whole ? GENEROUS_SHARE
+                                                        : FLOOR_SHARE;
+        floor = design_afford(design, affordable_cost(self, floor, columns) * share);
         TRY(fit_equal(self, &floor, columns, error));
     }
     return is_equal ? JPWL_OK : fit_unequal(self, floor, columns, error);
 }
 
-static jpwl_status prepare(frame_plan *self, jpwl_error *error)
+static jpwl_status prepare(frame_plan *self, const frame_metadata *metadata, jpwl_error *error)
 {
     const intake *frame = self->frame;
     const packet_index *index = frame->is_indexed ? &frame->index : NULL;
@@ -180,15 +185,17 @@ static jpwl_status prepare(frame_plan *self, jpwl_error *error)
     };
     self->contents = (manifest){.plain_size = frame->stream.end,
                                 .packets = (uint32_t)frame->index.packets.count,
-                                .boxes = frame->boxes};
+                                .boxes = frame->boxes,
+                                .metadata = *metadata};
     return index ? ranking_build(index, &self->ranked, error) : JPWL_OK;
 }
 
-jpwl_status planner_plan(const link_profile *profile, const intake *frame, size_t wire_budget,
-                         frame_plan *self, jpwl_error *error)
+jpwl_status planner_plan(const link_profile *profile, const intake *frame,
+                         const frame_metadata *metadata, size_t wire_budget, frame_plan *self,
+                         jpwl_error *error)
 {
     *self = (frame_plan){.frame = frame};
-    TRY(prepare(self, error));
+    TRY(prepare(self, metadata, error));
     size_t data_size = frame->stream.end + FIXED_COST_GUESS;
     /* A frame that cannot be held to its budget may need a larger matrix than that. */
     for (size_t room = wire_budget;;) {
@@ -208,13 +215,15 @@ jpwl_status planner_plan(const link_profile *profile, const intake *frame, size_
         }
         size_t width = divide_up(self->order.columns, design->blocks);
         if (width <= design_widest(profile)) {
-            self->shape = (frame_shape){(uint16_t)design->blocks, (uint16_t)width,
-                                        (uint8_t)design->rows, design->manifest_code.k};
+            self->shape =
+                (frame_shape){(uint16_t)design->blocks, (uint16_t)width, (uint8_t)design->rows,
+                              design->manifest_code.k,
+                              (uint8_t)(design_header_size(profile) - DATAGRAM_HEADER_SIZE)};
             return JPWL_OK;
         }
         double growth = (double)width / (double)design_widest(profile);
         size_t full =
-            (design_widest(profile) + DATAGRAM_HEADER_SIZE) * design->rows * design->blocks;
+            (design_widest(profile) + design_header_size(profile)) * design->rows * design->blocks;
         room = (size_t)((double)full * growth) + 1;
     }
 }
@@ -224,6 +233,43 @@ jpwl_status planner_finish_manifest(frame_plan *self, const uint8_t *stream, jpw
     const codestream *plain = &self->frame->stream;
     self->contents.plain_crc = crc32c(0, span_slice(plain->bytes, 0, plain->end));
     return write_manifest(self, stream, error);
+}
+
+/* The gain of a byte, by the k of its code. */
+static void find_densities(const frame_plan *self, double densities[RS_MAX_N + 1])
+{
+    double bytes[RS_MAX_N + 1] = {0};
+    const packet_index *index = &self->frame->index;
+    for (size_t i = 0; i < index->packets.count; i++) {
+        uint8_t k = pepb_code(self->methods[self->levels[i]], CODE_LATER_EPB).k;
+        densities[k] += index->packets.items[i].gain;
+        bytes[k] += packet_size(&index->packets.items[i]);
+    }
+    for (size_t k = 0; k <= RS_MAX_N; k++) {
+        densities[k] /= fmax(bytes[k], 1);
+    }
+}
+
+void planner_list_thresholds(const frame_plan *self, const uint8_t *enough,
+                             threshold_list *thresholds)
+{
+    double densities[RS_MAX_N + 1] = {0};
+    find_densities(self, densities);
+    const strand *strands = self->order.strands.items;
+    size_t width = self->shape.width;
+    for (size_t first = 0, end; first < self->order.first_loose; first = end) {
+        end = weave_band_end(&self->order, first);
+        uint8_t k = strands[first].code.k;
+        size_t band_end = strands[end - 1].place + strands[end - 1].count;
+        for (size_t column = strands[first].place, columns; column < band_end; column += columns) {
+            columns = MIN(band_end, (column / width + 1) * width) - column;
+            LIST_PUSH(thresholds, (threshold){(uint16_t)(column / width), k,
+                                              densities[k] * (double)(columns * k)});
+        }
+    }
+    for (uint16_t block = 0; block < self->shape.blocks; block++) {
+        LIST_PUSH(thresholds, (threshold){block, enough[block], WORTH_OF_WHOLE});
+    }
 }
 
 void planner_free(frame_plan *self)

@@ -4,6 +4,7 @@
 
 #include "segments/intake.h"
 #include "segments/layout.h"
+#include "wire/coded_frame.h"
 #include "wire/design.h"
 #include "wire/manifest.h"
 #include "wire/weave.h"
@@ -29,11 +30,16 @@ typedef struct {
 
 /* Exceeds `wire_budget` only for the headers' predefined codes, and by 2 KB to keep a small frame
  * whole at `loss`. `self` must be freed whether this succeeds or not. */
-jpwl_status planner_plan(const link_profile *profile, const intake *frame, size_t wire_budget,
-                         frame_plan *self, jpwl_error *error);
+jpwl_status planner_plan(const link_profile *profile, const intake *frame,
+                         const frame_metadata *metadata, size_t wire_budget, frame_plan *self,
+                         jpwl_error *error);
 
 /* Writes `manifest_bytes` for good, in whole codewords, now that the stream is written. */
 jpwl_status planner_finish_manifest(frame_plan *self, const uint8_t *stream, jpwl_error *error);
+
+/* Lists what each number of rows of each block restores, in that order. */
+void planner_list_thresholds(const frame_plan *self, const uint8_t *enough,
+                             threshold_list *thresholds);
 
 void planner_free(frame_plan *self);
 

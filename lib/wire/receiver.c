@@ -5,7 +5,8 @@
 #include "wire/receiver.h"
 
 #include "base/util.h"
-#include "wire/feed.h"
+#include "wire/reporter.h"
+#include "wire/seal.h"
 
 /* How long the current sender must have been silent: two of its frames, within these bounds. */
 #define SHORTEST_PATIENCE (250 * MILLISECOND)
@@ -18,6 +19,13 @@ struct receiver {
     bool is_contested; /* by `stranger` */
     uint32_t stranger;
     receiver_counters counters;
+
+    bool gives_feedback;
+    reporter feedback;
+    uint8_t report_bytes[MAX_REPORT_SIZE + SEAL_OVERHEAD];
+
+    unsealer *unseal; /* NULL without a key */
+    sealer seal;
 };
 
 receiver *receiver_new(const link_profile *profile)
@@ -32,6 +40,12 @@ receiver *receiver_new(const link_profile *profile)
     }
     self->current = &self->feeds[0];
     self->rival = &self->feeds[1];
+    self->gives_feedback = profile->feedback;
+    if (profile->has_key &&
+        !((self->unseal = unsealer_new(profile->key)) && sealer_init(&self->seal, profile->key))) {
+        receiver_free(self);
+        return NULL;
+    }
     return self;
 }
 
@@ -40,6 +54,8 @@ void receiver_free(receiver *self)
     if (self) {
         feed_close(self->current);
         feed_close(self->rival);
+        unsealer_free(self->unseal);
+        seal_forget(&self->seal, sizeof(self->seal));
         free(self);
     }
 }
@@ -63,14 +79,20 @@ static void consider_takeover(receiver *self, nanoseconds now)
         self->current = self->rival;
         self->rival = old;
         self->is_contested = false;
+        self->feedback = (reporter){0};
     }
 }
 
-static jpwl_status accept_current(receiver *self, const datagram *arrival, nanoseconds now,
-                                  jpwl_error *error)
+static jpwl_status accept_current(receiver *self, const datagram *arrival, span origin,
+                                  nanoseconds now, jpwl_error *error)
 {
     uint64_t newest = self->current->newest;
+    uint64_t useless = self->counters.datagrams_duplicate + self->counters.datagrams_late;
     TRY(feed_accept(self->current, arrival, now, error));
+    if (self->gives_feedback && arrival->header.type != TYPE_DATA &&
+        useless == self->counters.datagrams_duplicate + self->counters.datagrams_late) {
+        reporter_note(&self->feedback, arrival, origin, now);
+    }
     if (self->rival->is_open && self->current->newest != newest) {
         self->is_contested = true;
         self->stranger = self->rival->stream;
@@ -98,23 +120,56 @@ static jpwl_status accept_rival(receiver *self, const datagram *arrival, nanosec
     return feed_accept(self->rival, arrival, now, error);
 }
 
-static jpwl_status accept_any(receiver *self, span bytes, nanoseconds now, jpwl_error *error)
+static jpwl_status accept_any(receiver *self, span bytes, span origin, nanoseconds now,
+                              jpwl_error *error)
 {
     datagram arrival;
+    TRY(unsealer_open(self->unseal, &bytes, error));
     TRY(datagram_read(bytes, &arrival, error));
+    arrival.header.shape.envelope = self->unseal ? SEAL_OVERHEAD : 0;
     self->counters.datagrams_damaged += !arrival.is_clean || arrival.was_repaired;
+    self->counters.datagrams_resent += arrival.header.type == TYPE_RESENT;
     return !self->current->is_open || feed_owns(self->current, &arrival.header)
-               ? accept_current(self, &arrival, now, error)
+               ? accept_current(self, &arrival, origin, now, error)
                : accept_rival(self, &arrival, now, error);
+}
+
+jpwl_status receiver_accept_from(receiver *self, span bytes, span origin, nanoseconds now,
+                                 jpwl_error *error)
+{
+    self->counters.datagrams++;
+    self->counters.datagram_bytes += bytes.size;
+    jpwl_status status = accept_any(self, bytes, origin, now, error);
+    self->counters.datagrams_rejected += status != JPWL_OK;
+    if (self->unseal) {
+        self->counters.datagrams_unauthenticated = self->unseal->forged;
+        self->counters.datagrams_replayed = self->unseal->replayed;
+    }
+    return status;
 }
 
 jpwl_status receiver_accept(receiver *self, span bytes, nanoseconds now, jpwl_error *error)
 {
-    self->counters.datagrams++;
-    self->counters.datagram_bytes += bytes.size;
-    jpwl_status status = accept_any(self, bytes, now, error);
-    self->counters.datagrams_rejected += status != JPWL_OK;
-    return status;
+    return receiver_accept_from(self, bytes, (span){0}, now, error);
+}
+
+bool receiver_take_report(receiver *self, nanoseconds now, span *bytes, span *origin)
+{
+    report due;
+    if (!reporter_take(&self->feedback, self->current, now, &due)) {
+        return false;
+    }
+    uint8_t plain[MAX_REPORT_SIZE];
+    size_t size = report_encode(&due, self->unseal ? plain : self->report_bytes);
+    if (self->unseal) {
+        sealer_seal(&self->seal, (span){plain, size}, (span){0}, self->report_bytes);
+        size += SEAL_OVERHEAD;
+    }
+    *bytes = (span){self->report_bytes, size};
+    *origin = (span){self->feedback.origin, self->feedback.origin_size};
+    self->counters.reports++;
+    self->counters.report_bytes += size;
+    return true;
 }
 
 decode_job *receiver_take_job(receiver *self, nanoseconds now)
@@ -141,7 +196,7 @@ nanoseconds receiver_deadline(const receiver *self)
     if (self->rival->is_open && (deadline != NEVER || feed_is_drained(self->current))) {
         deadline = MIN(deadline, takeover_time(self));
     }
-    return deadline;
+    return MIN(deadline, reporter_deadline(&self->feedback, self->current));
 }
 
 const receiver_counters *receiver_count(const receiver *self)

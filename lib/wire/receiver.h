@@ -3,7 +3,8 @@
  * decode_job_run().
  *
  * After a batch of datagrams, after a job, and at the deadline: take jobs until there are none,
- * take frames until there are none, then ask for the next deadline. */
+ * take frames until there are none, take a report if there is one, then ask for the next deadline.
+ */
 #ifndef WIRE_RECEIVER_H
 #define WIRE_RECEIVER_H
 
@@ -11,6 +12,7 @@
 
 #include "base/buffer.h"
 #include "uep/profile.h"
+#include "wire/metadata.h"
 
 typedef struct receiver receiver;
 typedef struct decode_job decode_job;
@@ -28,6 +30,7 @@ typedef struct {
     uint32_t packets; /* 0 if the sender could not index them */
     uint32_t packets_emptied;
     nanoseconds first_arrival;
+    frame_metadata metadata;
     /* Only the forms that the job was asked for are filled in: see received_frame_form(). */
     buffer forms[FORM_COUNT];
     unsigned forms_made;
@@ -45,7 +48,12 @@ typedef struct {
     uint64_t datagrams_damaged;
     uint64_t datagrams_duplicate;
     uint64_t datagrams_late;
-    uint64_t datagrams_rejected;
+    uint64_t datagrams_resent;
+    uint64_t datagrams_rejected; /* these include the next two */
+    uint64_t datagrams_unauthenticated;
+    uint64_t datagrams_replayed;
+    uint64_t reports;
+    uint64_t report_bytes;
 } receiver_counters;
 
 /* Returns NULL without memory. */
@@ -57,6 +65,15 @@ void receiver_free(receiver *self);
 /* Copies what it needs of one UDP payload. A failure names why the datagram was rejected, and
  * harms nothing else. */
 jpwl_status receiver_accept(receiver *self, span bytes, nanoseconds now, jpwl_error *error);
+
+/* The same for a channel with feedback. `origin` is whatever the caller needs to answer. */
+#define MAX_ORIGIN_SIZE 64u
+jpwl_status receiver_accept_from(receiver *self, span bytes, span origin, nanoseconds now,
+                                 jpwl_error *error);
+
+/* Gives a datagram to send back, if one is due, and where to. Both are valid until the next call.
+ */
+bool receiver_take_report(receiver *self, nanoseconds now, span *bytes, span *origin);
 
 /* The next frame that is ready to be decoded, or NULL. Several jobs may be out at once. */
 decode_job *receiver_take_job(receiver *self, nanoseconds now);
@@ -70,7 +87,7 @@ void receiver_finish_job(receiver *self, decode_job *job);
 /* Moves the next frame in order into `frame`, if it is settled. */
 bool receiver_take_frame(receiver *self, nanoseconds now, received_frame *frame);
 
-/* When time alone will bring the next job or frame, or NEVER. */
+/* When time alone will bring the next job, frame or report, or NEVER. */
 nanoseconds receiver_deadline(const receiver *self);
 
 const receiver_counters *receiver_count(const receiver *self);

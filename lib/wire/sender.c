@@ -3,7 +3,9 @@
 #include <math.h>
 
 #include "base/util.h"
-#include "wire/coded_frame.h"
+#include "wire/estimator.h"
+#include "wire/resender.h"
+#include "wire/seal.h"
 
 /* Without a cap. A socket buffer of Linux's default size then holds two milliseconds. */
 #define DEFAULT_RATE 500e6
@@ -11,7 +13,18 @@
 #define INTERVAL_SHARE 0.75 /* of the time to the next frame that a frame may take at most */
 
 #define BURST_TIME MILLISECOND
+#define BURST_BYTES 65536u
 #define CATCH_UP MILLISECOND /* after a late wake-up */
+#define KEPT_BEYOND_LATENCY (100 * MILLISECOND)
+
+/* Datagrams of one frame that leave together, path by path. */
+typedef struct {
+    coded_frame *frame;
+    bool is_resent;
+    size_t count;
+    uint32_t indices[SENDER_BURST];
+    unsigned path;
+} burst;
 
 struct sender {
     link_profile profile;
@@ -21,33 +34,54 @@ struct sender {
     uint64_t pushed;
     uint32_t next_index; /* in the first frame */
     nanoseconds due;
+    burst current;
     sender_counters counters;
     uint8_t headers[SENDER_BURST][DATAGRAM_HEADER_SIZE];
+
+    estimator *link; /* these two with feedback */
+    resender again;
+
+    sealer seal; /* these three with a key */
+    unsealer *unseal;
+    uint8_t *sealed;
 };
 
 sender *sender_new(const link_profile *profile, uint32_t stream)
 {
     sender *self = calloc(1, sizeof(*self));
-    if (self) {
-        self->profile = *profile;
-        self->stream = stream & STREAM_MASK;
+    if (!self) {
+        return NULL;
+    }
+    self->profile = *profile;
+    self->stream = stream & STREAM_MASK;
+    bool is_ready = !profile->feedback || (self->link = calloc(1, sizeof(*self->link)));
+    if (is_ready && profile->has_key) {
+        self->unseal = unsealer_new(profile->key);
+        self->sealed = malloc(BURST_BYTES);
+        is_ready = self->unseal && self->sealed && sealer_init(&self->seal, profile->key);
+    }
+    if (!is_ready) {
+        sender_free(self);
+        return NULL;
     }
     return self;
 }
 
-static void drop_first(sender *self)
-{
-    coded_frame *done = self->first;
-    self->first = done->next;
-    self->next_index = 0;
-    coded_frame_free(done);
-}
-
 void sender_free(sender *self)
 {
-    while (self && self->first) {
-        drop_first(self);
+    if (!self) {
+        return;
     }
+    for (coded_frame *frame = self->first, *next; frame; frame = next) {
+        next = frame->next;
+        coded_frame_free(frame);
+    }
+    resender_expire(&self->again, NEVER);
+    free(self->again.queue.items);
+    free(self->link);
+    unsealer_free(self->unseal);
+    free(self->sealed);
+    seal_forget(self, sizeof(*self));
     free(self);
 }
 
@@ -60,16 +94,16 @@ uint64_t sender_push(sender *self, coded_frame *coded, nanoseconds now)
         self->due = MAX(self->due, now);
     }
     self->last = coded;
-    return self->pushed++;
+    return coded->number = self->pushed++;
 }
 
-/* From one datagram of the frame to the next. */
+/* From one datagram of the frame to the next, whatever their paths. */
 static nanoseconds gap_of(const sender *self, const coded_frame *frame)
 {
     frame_shape shape = frame->cells.shape;
-    double size = shape.width + DATAGRAM_HEADER_SIZE + self->profile.path_headers;
+    double size = (double)(shape_datagram_size(shape) + self->profile.path_headers);
     if (self->profile.rate) {
-        return (nanoseconds)ceil(8 * size * (double)SECOND / (double)self->profile.rate);
+        return (nanoseconds)ceil(8 * size * (double)SECOND / profile_total_rate(&self->profile));
     }
     double gap = 8 * fmax(size, BUFFER_CHARGE) * (double)SECOND / DEFAULT_RATE;
     if (frame->interval) {
@@ -78,54 +112,184 @@ static nanoseconds gap_of(const sender *self, const coded_frame *frame)
     return (nanoseconds)ceil(gap);
 }
 
-size_t sender_peek(sender *self, nanoseconds now, datagram_parts due[SENDER_BURST])
+/* What was asked for again goes first: its time is running out. */
+static void choose_burst(sender *self)
 {
-    const coded_frame *frame = self->first;
-    if (!frame || now < self->due) {
-        return 0;
+    burst *next = &self->current;
+    size_t waiting = resender_waiting(&self->again);
+    const resend *again = waiting ? self->again.queue.items + self->again.queue_next : NULL;
+    *next = (burst){.frame = again ? again->frame : self->first, .is_resent = again};
+    if (!next->frame) {
+        return;
     }
-    nanoseconds gap = gap_of(self, frame);
+    frame_shape shape = next->frame->cells.shape;
+    size_t most = MIN(MAX(BURST_TIME / gap_of(self, next->frame), 1), SENDER_BURST);
+    most = MIN(most, BURST_BYTES / shape_datagram_size(shape));
+    most = MIN(most, again ? waiting : shape_datagrams(shape) - self->next_index);
+    for (; next->count < most && (!again || again[next->count].frame == next->frame);
+         next->count++) {
+        next->indices[next->count] =
+            again ? again[next->count].index : self->next_index + (uint32_t)next->count;
+    }
+}
+
+/* Stripes go by row, so that each codeword is shared evenly. A resent datagram takes another path
+ * than it did before. */
+static bool takes_path(const sender *self, uint32_t index)
+{
+    const burst *current = &self->current;
+    uint32_t turn = index / current->frame->cells.shape.blocks + current->is_resent;
+    return !self->profile.is_striped || turn % self->profile.paths == current->path;
+}
+
+static size_t write_burst(sender *self, datagram_parts due[SENDER_BURST])
+{
+    const coded_frame *frame = self->current.frame;
     datagram_header header = {
         .stream = self->stream,
-        .frame = (uint32_t)self->counters.frames,
-        .index = self->next_index,
+        .frame = (uint32_t)frame->number,
         .shape = frame->cells.shape,
-        .pace = datagram_pace(gap),
+        .pace = datagram_pace(gap_of(self, frame)),
+        .type = self->current.is_resent ? TYPE_RESENT
+                : self->link            ? TYPE_ASKING
+                                        : TYPE_DATA,
     };
-    size_t count = MIN(MAX(BURST_TIME / gap, 1), SENDER_BURST);
-    count = MIN(count, shape_datagrams(header.shape) - self->next_index);
-    for (size_t i = 0; i < count; i++, header.index++) {
+    size_t count = 0;
+    for (size_t i = 0; i < self->current.count; i++) {
+        header.index = self->current.indices[i];
+        if (!takes_path(self, header.index)) {
+            continue;
+        }
         header.enough = frame->enough[shape_block_of(header.shape, header.index)];
-        datagram_write_header(&header, frame->payload_crcs[header.index], self->headers[i]);
-        due[i] =
-            (datagram_parts){{self->headers[i], DATAGRAM_HEADER_SIZE},
-                             {matrix_payload(&frame->cells, header.index), header.shape.width}};
+        datagram_write_header(&header, frame->payload_crcs[header.index], self->headers[count]);
+        datagram_parts parts = {{self->headers[count], DATAGRAM_HEADER_SIZE},
+                                {matrix_payload(&frame->cells, header.index), header.shape.width},
+                                self->current.path};
+        if (self->sealed) {
+            size_t size = shape_datagram_size(header.shape);
+            uint8_t *sealed = self->sealed + count * size;
+            sealer_seal(&self->seal, parts.header, parts.payload, sealed);
+            parts.header = (span){sealed, SEAL_OVERHEAD};
+            parts.payload = (span){sealed + SEAL_OVERHEAD, size - SEAL_OVERHEAD};
+        }
+        due[count++] = parts;
     }
     return count;
 }
 
-void sender_advance(sender *self, size_t count, nanoseconds now)
+static void finish_frame(sender *self, nanoseconds now)
 {
-    const coded_frame *frame = self->first;
-    if (count == 0) {
+    coded_frame *frame = self->first;
+    self->first = frame->next;
+    self->next_index = 0;
+    self->counters.frames++;
+    self->counters.frames_thinned += frame->is_thinned;
+    self->counters.frames_over_budget += frame->is_over_budget;
+    self->counters.frame_bytes += frame->published_size;
+    self->counters.wire_bytes += shape_wire_bytes(frame->cells.shape);
+    if (!self->link) {
+        coded_frame_free(frame);
         return;
     }
-    self->due = MAX(self->due, now - MIN(now, CATCH_UP)) + count * gap_of(self, frame);
+    frame->expiry = now + self->link->round_trip + self->profile.latency + KEPT_BEYOND_LATENCY;
+    resender_keep(&self->again, frame);
+}
+
+static void finish_burst(sender *self, size_t count, nanoseconds now)
+{
+    burst *done = &self->current;
+    frame_shape shape = done->frame->cells.shape;
+    done->path = 0;
+    self->due = MAX(self->due, now - MIN(now, CATCH_UP)) + count * gap_of(self, done->frame);
+    if (done->is_resent) {
+        /* A report that left before these arrived would ask for them once more. */
+        for (size_t i = 0; i < count; i++) {
+            done->frame->resend_after[shape_block_of(shape, done->indices[i])] =
+                now + self->link->round_trip * 9 / 8 + 2 * MILLISECOND;
+        }
+        self->again.queue_next += count;
+        self->counters.datagrams_resent += count;
+        self->counters.wire_bytes += count * shape_datagram_size(shape);
+        return;
+    }
+    if (self->link) {
+        estimator_note_departure(self->link,
+                                 (departure){(uint32_t)done->frame->number, self->next_index, now});
+    }
     self->next_index += (uint32_t)count;
+    if (self->next_index == shape_datagrams(shape)) {
+        finish_frame(self, now);
+    }
+}
+
+size_t sender_peek(sender *self, nanoseconds now, datagram_parts due[SENDER_BURST])
+{
+    for (;;) {
+        if (self->current.path == 0) {
+            resender_expire(&self->again, now);
+            choose_burst(self);
+            if (self->current.count == 0 || now < self->due) {
+                self->current.count = 0;
+                return 0;
+            }
+        }
+        size_t count = write_burst(self, due);
+        if (count > 0) {
+            return count;
+        }
+        sender_advance(self, 0, now); /* this stripe has nothing of so short a burst */
+    }
+}
+
+void sender_advance(sender *self, size_t count, nanoseconds now)
+{
     self->counters.datagrams += count;
-    if (self->next_index == shape_datagrams(frame->cells.shape)) {
-        self->counters.frames++;
-        self->counters.frames_thinned += frame->is_thinned;
-        self->counters.frames_over_budget += frame->is_over_budget;
-        self->counters.frame_bytes += frame->published_size;
-        self->counters.wire_bytes += shape_wire_bytes(frame->cells.shape);
-        drop_first(self);
+    if (self->profile.paths <= 1 && count > 0) {
+        finish_burst(self, count, now);
+    } else if (self->profile.paths > 1 && self->current.count > 0 &&
+               ++self->current.path == self->profile.paths) {
+        finish_burst(self, self->current.count, now);
     }
 }
 
 nanoseconds sender_deadline(const sender *self)
 {
-    return self->first ? self->due : NEVER;
+    if (self->current.path > 0) {
+        return 0;
+    }
+    return self->first || resender_waiting(&self->again) ? self->due
+                                                         : resender_deadline(&self->again);
+}
+
+static jpwl_status take_report(sender *self, span bytes, nanoseconds now, jpwl_error *error)
+{
+    report heard;
+    TRY(unsealer_open(self->unseal, &bytes, error));
+    TRY(report_decode(bytes, &heard, error));
+    if (!self->link || heard.stream != self->stream) {
+        return error_set(error, JPWL_ERR_PROTOCOL,
+                         "a report is not one that this sender asked for");
+    }
+    estimator_note_report(self->link, &heard, now);
+    link_estimate link = estimator_get(self->link, now);
+    link.round_trip = self->link->round_trip;
+    if (self->current.path == 0) {
+        resender_plan(&self->again, &heard, link, now);
+    }
+    return JPWL_OK;
+}
+
+jpwl_status sender_accept(sender *self, span bytes, nanoseconds now, jpwl_error *error)
+{
+    jpwl_status status = take_report(self, bytes, now, error);
+    self->counters.reports += status == JPWL_OK;
+    self->counters.reports_rejected += status != JPWL_OK;
+    return status;
+}
+
+link_estimate sender_estimate(const sender *self, nanoseconds now)
+{
+    return self->link ? estimator_get(self->link, now) : (link_estimate){0};
 }
 
 const sender_counters *sender_count(const sender *self)

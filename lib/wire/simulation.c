@@ -48,6 +48,10 @@ static void receive(simulation *self, unsigned forms, received_frame *frame)
             received_frame_free(&next);
         }
     }
+    span bytes;
+    if (receiver_take_report(self->to, self->now, &bytes, &(span){0})) {
+        sender_accept(self->from, bytes, self->now, NULL);
+    }
 }
 
 jpwl_status simulation_carry(simulation *self, coded_frame *coded, unsigned forms,

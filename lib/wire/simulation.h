@@ -1,4 +1,5 @@
-/* The real sender and receiver, joined by a bad link, on a clock of their own. */
+/* The real sender and receiver, joined by a bad link, on a clock of their own. With feedback,
+ * reports come back at once and unharmed; pass sender_estimate() to the encoder. */
 #ifndef WIRE_SIMULATION_H
 #define WIRE_SIMULATION_H
 

@@ -235,6 +235,7 @@ static void test_an_hours_outage_across_the_wrap(void **state)
 static jpwl_status forge(bench *self, datagram_header header, jpwl_error *error)
 {
     static uint8_t bytes[UINT16_MAX];
+    header.type = TYPE_DATA;
     span payload = {bytes + DATAGRAM_HEADER_SIZE, header.shape.width};
     datagram_write_header(&header, crc32c(0, payload), bytes);
     return receiver_accept(self->to, (span){bytes, DATAGRAM_HEADER_SIZE + payload.size}, self->now,
@@ -254,10 +255,11 @@ static void test_bad_datagrams_are_named_and_harmless(void **state)
     assert_refuses(
         receiver_accept(self->to, span_slice(wire_datagram(set, 10), 0, 99), self->now, &error),
         JPWL_ERR_PROTOCOL, "size");
-    assert_refuses(forge(self, (datagram_header){1, 0, 20, {1, 10, 20, 5}, 9, 0}, &error),
+    assert_refuses(forge(self, (datagram_header){1, 0, 20, {1, 10, 20, 5, 0}, 9, 0, 0}, &error),
                    JPWL_ERR_PROTOCOL, "contradicts");
-    assert_refuses(forge(self, (datagram_header){1, 1, 0, {4096, 60000, 255, 5}, 9, 0}, &error),
-                   JPWL_ERR_LIMIT, "256 MiB");
+    assert_refuses(
+        forge(self, (datagram_header){1, 1, 0, {4096, 60000, 255, 5, 0}, 9, 0, 0}, &error),
+        JPWL_ERR_LIMIT, "256 MiB");
     deliver(self, set, 10, SIZE_MAX);
     expect(self, 0, JPWL_FRAME_INTACT, 1);
     assert_int_equal(receiver_count(self->to)->datagrams_rejected, 5);
@@ -267,7 +269,7 @@ static void test_a_flood_of_frames_is_bounded(void **state)
 {
     bench *self = *state;
     uint32_t accepted = 0;
-    datagram_header header = {9, 0, 0, {100, 1400, 255, 5}, 9, 255};
+    datagram_header header = {9, 0, 0, {100, 1400, 255, 5, 0}, 9, 255, 0};
     for (; header.frame < 1000; header.frame++) {
         accepted += forge(self, header, NULL) == JPWL_OK;
     }

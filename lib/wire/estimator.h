@@ -1,0 +1,39 @@
+/* What a sender makes of its receiver's reports: loss, burst length and round trip. */
+#ifndef WIRE_ESTIMATOR_H
+#define WIRE_ESTIMATOR_H
+
+#include "wire/encoder.h"
+#include "wire/report.h"
+
+#define REMEMBERED_BURSTS 2048u
+
+typedef struct {
+    double datagrams;
+    double lost;
+    double bursts;
+} loss_window;
+
+typedef struct {
+    uint32_t frame;
+    uint32_t first_index;
+    nanoseconds time;
+} departure;
+
+/* Start with zeros. */
+typedef struct {
+    loss_counts last;
+    loss_window recent; /* notices a change */
+    loss_window steady; /* is precise */
+    nanoseconds round_trip;
+    nanoseconds unanswered_since; /* 0 if nothing has been sent since the last report */
+    uint64_t departure_count;
+    departure departures[REMEMBERED_BURSTS];
+} estimator;
+
+void estimator_note_departure(estimator *self, departure burst);
+void estimator_note_report(estimator *self, const report *heard, nanoseconds now);
+
+/* Not valid until enough has been reported, nor once reports have stopped. */
+link_estimate estimator_get(const estimator *self, nanoseconds now);
+
+#endif

@@ -1,0 +1,116 @@
+#include "wire/reporter.h"
+
+#include "base/util.h"
+
+#define ROUTINE_INTERVAL (40 * MILLISECOND)
+#define URGENT_INTERVAL (6 * MILLISECOND) /* while a frame lacks rows; reports get lost too */
+
+/* Reports to an address never exceed this share of what came from it, so a forged source address
+ * buys an attacker nothing. */
+#define CREDIT_DIVISOR 8
+#define MOST_CREDIT (16 * MAX_REPORT_SIZE)
+
+/* Of an outage, only so many frames count as loss: no protection would have helped. */
+#define FRAMES_OF_AN_OUTAGE 1
+
+static void count_losses(reporter *self, const datagram_header *header, nanoseconds now)
+{
+    int64_t frames = (int32_t)(header->frame - self->newest.frame);
+    if (self->is_active && (frames < 0 || (frames == 0 && header->index <= self->newest.index))) {
+        /* It was overtaken, not lost. */
+        self->counts.lost -= self->counts.lost > 0;
+        return;
+    }
+    uint32_t gap = 0;
+    if (self->is_active) {
+        uint32_t frames_ended = (uint32_t)MIN(frames, 1 + FRAMES_OF_AN_OUTAGE);
+        gap = frames_ended * shape_datagrams(self->newest.shape) + header->index -
+              self->newest.index - 1;
+    }
+    self->counts.expected += gap + 1;
+    self->counts.lost += gap;
+    self->counts.bursts += gap > 0;
+    self->newest = *header;
+    self->newest_arrival = now;
+    self->is_active = self->has_news = true;
+}
+
+void reporter_note(reporter *self, const datagram *arrival, span origin, nanoseconds now)
+{
+    if (arrival->header.type != TYPE_RESENT) {
+        count_losses(self, &arrival->header, now);
+    }
+    self->envelope = arrival->header.shape.envelope;
+    self->largest = self->envelope + DATAGRAM_HEADER_SIZE + arrival->payload.size;
+    if (!span_equal(origin, (span){self->origin, self->origin_size})) {
+        self->credit = 0;
+        self->origin_size = MIN(origin.size, MAX_ORIGIN_SIZE);
+        for (size_t i = 0; i < self->origin_size; i++) {
+            self->origin[i] = origin.data[i];
+        }
+    }
+    self->credit = MIN(self->credit + self->largest / CREDIT_DIVISOR, MOST_CREDIT);
+}
+
+/* From when on the frame is known to lack rows, or NEVER. */
+static nanoseconds lacking_since(const assembly *frame)
+{
+    bool is_lacking =
+        frame->phase == ASSEMBLY_GATHERING && frame->blocks_ready < frame->shape.blocks;
+    return !is_lacking ? NEVER : frame->has_ended ? 0 : frame->end_due + 2 * MILLISECOND;
+}
+
+nanoseconds reporter_deadline(const reporter *self, const feed *frames)
+{
+    if (!self->is_active || self->credit < self->envelope + REPORT_FIXED_SIZE + WANT_SIZE) {
+        return NEVER;
+    }
+    nanoseconds deadline = self->has_news ? self->last_report + ROUTINE_INTERVAL : NEVER;
+    for (size_t i = 0; i < frames->count; i++) {
+        nanoseconds since = lacking_since(frames->frames[i]);
+        deadline = MIN(deadline, MAX(since, self->last_report + URGENT_INTERVAL));
+    }
+    return deadline;
+}
+
+static void add_wants(const assembly *frame, nanoseconds now, size_t room, report *due)
+{
+    frame_shape shape = frame->shape;
+    for (uint16_t block = 0; block < shape.blocks && due->want_count < room; block++) {
+        if (frame->tallies[block].enough &&
+            frame->tallies[block].clean >= frame->tallies[block].enough) {
+            continue;
+        }
+        want *wanted = &due->wants[due->want_count++];
+        *wanted = (want){(uint32_t)frame->number, block, frame->deadline - now, {0}};
+        for (size_t row = 0; row < shape.rows; row++) {
+            bool is_missing = frame->seen[(size_t)block * shape.rows + row] != ROW_CLEAN;
+            wanted->missing[row / 8] |= (uint8_t)(is_missing << row % 8);
+        }
+    }
+}
+
+bool reporter_take(reporter *self, const feed *frames, nanoseconds now, report *due)
+{
+    if (now < reporter_deadline(self, frames)) {
+        return false;
+    }
+    *due = (report){.stream = frames->stream,
+                    .counts = self->counts,
+                    .echo_frame = self->newest.frame,
+                    .echo_index = self->newest.index,
+                    .held = now - self->newest_arrival};
+    size_t fixed = self->envelope + REPORT_FIXED_SIZE;
+    size_t size = MAX(MIN(self->credit, self->largest), fixed + WANT_SIZE);
+    size_t room = MIN((size - fixed) / WANT_SIZE, MAX_WANTS);
+    for (size_t i = frames->count; i-- > 0;) { /* the newest have the most time left */
+        const assembly *frame = frames->frames[i];
+        if (lacking_since(frame) <= now && now < frame->deadline) {
+            add_wants(frame, now, room, due);
+        }
+    }
+    self->credit -= fixed + due->want_count * WANT_SIZE;
+    self->last_report = now;
+    self->has_news = false;
+    return true;
+}
