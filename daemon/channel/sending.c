@@ -78,6 +78,7 @@ static void code(uv_work_t *work)
         .interval = job->frame.interval,
         .measured = job->measured.measured.gains ? &job->measured.measured : NULL,
         .calibrated = &job->calibration,
+        .metadata = job->frame.metadata,
     };
     coded_frame *coded;
     jpwl_error *outcome = &job->frame.outcome;

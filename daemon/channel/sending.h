@@ -14,6 +14,7 @@ extern const channel_kind sending_kind;
 typedef struct {
     shared_span bytes;
     nanoseconds interval;
+    frame_metadata metadata;
     uint64_t sequence; /* the source's own, for the receipt */
     bool more;         /* the source has another frame ready */
     /* A source may refuse a frame itself. In the end this is the error, or JPWL_OK and a notice. */

@@ -12,6 +12,7 @@
 #define SOFTENING_SHARE 0.04 /* what a frame that is over budget anyway gets for its best bytes */
 #define FIXED_COST_GUESS 600
 #define ATTEMPTS 8
+#define SMALL_LEFTOVER 0.005
 #define WORTH_OF_WHOLE 1e-6 /* as a gain, for each block: 60 dB */
 
 /* ESD and anchors travel under the strongest codes, so they are kept to a small share. */
@@ -106,6 +107,34 @@ static jpwl_status fit_equal(frame_plan *self, unsigned *strength, size_t column
     }
 }
 
+/* A whole step of the ladder can be too much for a large tier. Then what is left of the budget
+ * takes the commonest level part of the way. */
+static jpwl_status spend_leftover(frame_plan *self, const ladder *choices, size_t columns,
+                                  jpwl_error *error)
+{
+    double bytes[MAX_RUNGS] = {0};
+    unsigned level = 0;
+    for (size_t i = 0; i < self->frame->index.packets.count; i++) {
+        bytes[self->levels[i]] += packet_size(&self->frame->index.packets.items[i]);
+        level = bytes[self->levels[i]] > bytes[level] ? self->levels[i] : level;
+    }
+    double leftover = ((double)(columns - self->order.columns) - 2) * self->design.rows;
+    if (level + 1 == choices->count || leftover < SMALL_LEFTOVER * self->frame->stream.end) {
+        return JPWL_OK;
+    }
+    double cost = fmin(choices->rungs[level].cost + leftover / bytes[level],
+                       choices->rungs[level + 1].cost - 1e-9);
+    uint32_t before = self->methods[level];
+    self->methods[level] =
+        pepb_of_code(design_code(&self->design, design_afford(&self->design, cost)));
+    TRY(evaluate(self, error));
+    if (self->order.columns <= columns) {
+        return JPWL_OK;
+    }
+    self->methods[level] = before;
+    return evaluate(self, error);
+}
+
 /* What ranges cost is known only once they are laid out, so this corrects its aim until it fits. */
 static jpwl_status fit_unequal(frame_plan *self, unsigned floor, size_t columns, jpwl_error *error)
 {
@@ -118,7 +147,7 @@ static jpwl_status fit_unequal(frame_plan *self, unsigned floor, size_t columns,
                                          self->frame->index.packets.count, self->levels);
         TRY(evaluate(self, error));
         if (self->order.columns <= columns) {
-            return JPWL_OK;
+            return spend_leftover(self, &choices, columns, error);
         }
         double excess = (double)(self->order.columns - columns) * rows;
         double actual = budget + excess;

@@ -1,5 +1,5 @@
-/* Writes a PPM picture to encode: a Julia set, which has both smooth areas and fine detail, under
- * a little grain, as from a camera. Successive frames make an animation. */
+/* Writes a PPM picture to encode: a Julia set, which has both smooth areas and fine detail, through
+ * a lens and under a little grain, as from a camera. Successive frames make an animation. */
 #include <err.h>
 #include <math.h>
 #include <stdio.h>
@@ -10,6 +10,7 @@
 #define MAX_ITERATIONS 200
 #define ESCAPE_NORM 256.0
 #define GRAIN 0.012
+#define LENS_PASSES 6 /* of a 1-2-1 filter; without them the finest detail is white noise */
 
 typedef struct {
     double x;
@@ -40,14 +41,33 @@ static double escape_time(point z, point c)
 }
 
 /* From night blue through white to amber, and round again. */
-static void put_pixel(double time, long white, random_source *random)
+static void colour(double time, float *pixel)
 {
     static const double phases[] = {0.0, 0.55, 1.15};
     double brightness = 1 - exp(-time / 14);
     for (int channel = 0; channel < 3; channel++) {
         double wave = 0.5 - 0.5 * cos(0.75 * sqrt(time) - 0.9 + phases[channel]);
-        double grain = GRAIN * (random_fraction(random) - 0.5);
-        long sample = lround((double)white * (0.02 + 0.96 * brightness * wave + grain));
+        pixel[channel] = (float)(0.02 + 0.96 * brightness * wave);
+    }
+}
+
+/* Averages each sample with the one `step` further on, and then with the one `step` back. */
+static void soften(float *samples, long count, long step)
+{
+    for (long i = 0; i + step < count; i++) {
+        samples[i] = (samples[i] + samples[i + step]) / 2;
+    }
+    for (long i = count - 1; i >= step; i--) {
+        samples[i] = (samples[i] + samples[i - step]) / 2;
+    }
+}
+
+static void put_samples(const float *samples, long count, long white)
+{
+    random_source random = {1};
+    for (long i = 0; i < count; i++) {
+        long sample =
+            lround((double)white * (samples[i] + GRAIN * (random_fraction(&random) - 0.5)));
         if (white > UINT8_MAX) {
             putchar_unlocked((int)(sample >> 8));
         }
@@ -66,16 +86,25 @@ int main(int argc, char **argv)
     double turn = 0.2 * (double)parse_count(argv[4], 0, 1000000);
     point c = {-0.7885 + 0.004 * cos(turn), 0.1515 + 0.004 * sin(turn)};
     double pixel = 2.6 / (double)width;
-    random_source random = {1};
-
-    printf("P6\n%ld %ld\n%ld\n", width, height, white);
+    long count = 3 * width * height;
+    float *samples = calloc((size_t)count, sizeof(*samples));
+    if (!samples) {
+        err(EXIT_FAILURE, "cannot hold the picture");
+    }
     for (long row = 0; row < height; row++) {
         for (long column = 0; column < width; column++) {
             point z = {pixel * ((double)column - 0.5 * (double)width),
                        pixel * ((double)row - 0.5 * (double)height)};
-            put_pixel(escape_time(z, c), white, &random);
+            colour(escape_time(z, c), samples + 3 * (row * width + column));
         }
     }
+    for (int pass = 0; pass < LENS_PASSES; pass++) {
+        soften(samples, count, 3);
+        soften(samples, count, 3 * width);
+    }
+    printf("P6\n%ld %ld\n%ld\n", width, height, white);
+    put_samples(samples, count, white);
+    free(samples);
     if (fflush(stdout) != 0 || ferror(stdout)) {
         err(EXIT_FAILURE, "cannot write the picture");
     }
