@@ -9,12 +9,13 @@ bin_PROGRAMS =
 sbin_PROGRAMS =
 noinst_PROGRAMS =
 check_PROGRAMS =
+EXTRA_PROGRAMS =
 lib_LTLIBRARIES =
 noinst_LTLIBRARIES =
 check_LTLIBRARIES =
 pkgconfig_DATA =
 BUILT_SOURCES =
-CLEANFILES =
+CLEANFILES = $(EXTRA_PROGRAMS)
 EXTRA_DIST = docs/design.md docs/wire-format.md
 TESTS =
 
@@ -37,6 +38,7 @@ include tests/bench/Makefile.inc
 include tests/client/Makefile.inc
 include tests/daemon/Makefile.inc
 include tests/fec/Makefile.inc
+include tests/fuzz/Makefile.inc
 include tests/j2k/Makefile.inc
 include tests/simulate/Makefile.inc
 include tests/support/Makefile.inc

@@ -63,6 +63,12 @@ install_packages() {
     quietly "${apt[@]}" install --yes --no-install-recommends "${missing[@]}"
 }
 
+# use_build DIRECTORY: for builds with other compiler flags than the ordinary one's.
+use_build() {
+    [[ $build != "$root" ]] || die "the source tree itself is configured; run make distclean first"
+    build=$root/$1
+}
+
 # configure_build OPTION...: does nothing if the build has these options already.
 configure_build() {
     local stamp=$build/configured-with
@@ -71,7 +77,7 @@ configure_build() {
     fi
     say "Configuring in $build"
     mkdir -p "$build"
-    quietly autoreconf --force --install "$root"
+    quietly autoreconf --install "$root"
     quietly env --chdir "$build" ../configure "$@"
     quietly make -C "$build" clean
     echo "$*" >"$stamp"

@@ -1,6 +1,6 @@
 # Only "make bench" builds these.
-EXTRA_PROGRAMS = tests/bench/carry tests/bench/coding tests/bench/datagrams tests/bench/sensitivity
-CLEANFILES += $(EXTRA_PROGRAMS)
+benchmarks = tests/bench/carry tests/bench/coding tests/bench/datagrams tests/bench/sensitivity
+EXTRA_PROGRAMS += $(benchmarks)
 EXTRA_DIST += \
 	docs/benchmarks.md \
 	tests/bench/chart.awk \
@@ -10,7 +10,7 @@ EXTRA_DIST += \
 	tests/bench/veth.sh
 
 .PHONY: bench
-bench: $(EXTRA_PROGRAMS) jpwl jpwld tests/tools/hop
+bench: $(benchmarks) jpwl jpwld tests/tools/hop
 
 tests_bench_carry_CPPFLAGS = $(AM_CPPFLAGS) $(SRT_CFLAGS)
 tests_bench_carry_LDADD = libsimulate.la libclient.la libconfig.la libtext.la libcore.la $(SRT_LIBS)

@@ -1,0 +1,20 @@
+# Only "make fuzzers" builds these, and it takes clang: see scripts/fuzz.
+fuzzers = \
+	tests/fuzz/codestream \
+	tests/fuzz/configuration \
+	tests/fuzz/datagram \
+	tests/fuzz/repair
+EXTRA_PROGRAMS += $(fuzzers) tests/fuzz/seeds
+EXTRA_DIST += tests/fuzz/fuzz.h
+
+.PHONY: fuzzers
+fuzzers: $(fuzzers) tests/fuzz/seeds
+
+tests_fuzz_codestream_LDADD = libcore.la
+tests_fuzz_codestream_LDFLAGS = -fsanitize=fuzzer
+tests_fuzz_configuration_LDADD = libconfig.la libtext.la libcore.la
+tests_fuzz_configuration_LDFLAGS = -fsanitize=fuzzer
+tests_fuzz_datagram_LDADD = libcore.la
+tests_fuzz_datagram_LDFLAGS = -fsanitize=fuzzer
+tests_fuzz_repair_LDADD = libcore.la
+tests_fuzz_repair_LDFLAGS = -fsanitize=fuzzer

@@ -1,0 +1,21 @@
+/* A configuration file. Every profile that is accepted can be planned for. */
+#include "daemon/config/config.h"
+#include "tests/fuzz/fuzz.h"
+#include "wire/encoder.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    /* Only the parser is under test, so it is not sent off to read files. */
+    if (size > 0 && memmem(data, size, "key-file", 8)) {
+        return 0;
+    }
+    configuration loaded;
+    jpwl_error error = {0};
+    if (succeeded(config_parse("fuzz.yaml", (span){data, size}, &loaded, &error), &error)) {
+        for (size_t i = 0; i < loaded.profiles.count && i < 8; i++) {
+            succeeded(encoder_check_profile(&loaded.profiles.items[i].profile, &error), &error);
+        }
+        config_free(&loaded);
+    }
+    return 0;
+}

@@ -1,0 +1,95 @@
+/* Writes the first inputs of the targets that take frames, into directories named after them. */
+#include <jpwl/codestream.h>
+#include <stdio.h>
+
+#include "tests/support/frames.h"
+#include "tests/support/unit.h"
+#include "tests/support/wire.h"
+#include "wire/coded_frame.h"
+
+#define LARGEST_SEED 12000
+
+static void write_seed(const char *target, uint8_t choice, span bytes)
+{
+    static unsigned number;
+    char path[64];
+    snprintf(path, sizeof(path), "%s/seed-%u", target, number++);
+    FILE *file = bytes.size <= LARGEST_SEED ? fopen(path, "wb") : NULL;
+    if (file) {
+        require(fputc(choice, file) != EOF &&
+                fwrite(bytes.data, 1, bytes.size, file) == bytes.size);
+        require(fclose(file) == 0);
+    }
+}
+
+static void write_protected(span frame, size_t kind)
+{
+    jpwl_protect_options options = JPWL_PROTECT_DEFAULTS;
+    options.code =
+        (const jpwl_code[]){JPWL_CODE_BY_WORTH, JPWL_CODE_CRC16, JPWL_CODE_NONE}[kind % 3];
+    options.flags = (unsigned)(kind % 16 * 2);
+    options.metric = (jpwl_metric)(kind % 8);
+    options.addressing = (jpwl_addressing)(kind % 5 % 4);
+    jpwl_result *result;
+    assert_succeeds(jpwl_protect(frame.data, frame.size, &options, &result, &error));
+    span protected = {jpwl_result_data(result), jpwl_result_size(result)};
+    write_seed("repair", (uint8_t)kind, protected);
+    write_seed("codestream", (uint8_t)kind, protected);
+    jpwl_result_free(result);
+}
+
+static void write_degraded(span frame, size_t kind)
+{
+    link_profile profile = profile_default();
+    simulation link;
+    assert_succeeds(
+        simulation_open(&profile, (bad_link){.loss = 0.4, .random = {kind}}, &link, &error));
+    received_frame arrived = wire_carry(&link, frame);
+    if (arrived.state == JPWL_FRAME_DEGRADED) {
+        write_seed("repair", (uint8_t)kind,
+                   received_frame_form(&arrived, kind % 2 ? JPWL_FORM_PART1 : JPWL_FORM_JPWL));
+    }
+    received_frame_free(&arrived);
+    simulation_free(&link);
+}
+
+static void write_matrix(span frame, size_t kind)
+{
+    link_profile profile = profile_default();
+    profile.worst_loss = kind % 4 ? 0.5 : 0.7;
+    coded_frame *coded = wire_encode(&profile, frame, 0);
+    const matrix *cells = &coded->cells;
+    buffer seed = {0};
+    buffer_put(&seed, (span){(const uint8_t[]){cells->shape.rows, cells->shape.manifest_k, 0,
+                                               (uint8_t)(kind % 2 * 35)},
+                             4});
+    for (size_t i = 0; i < shape_columns(cells->shape) * cells->shape.rows; i++) {
+        buffer_put_uint(
+            &seed, cells->cells[i % cells->shape.rows * cells->stride + i / cells->shape.rows], 1);
+    }
+    write_seed("datagram", 0, buffer_span(&seed));
+    buffer_free(&seed);
+    coded_frame_free(coded);
+}
+
+int main(void)
+{
+    for (size_t kind = 0; frame_kind(kind); kind++) {
+        recipe how = *frame_kind(kind);
+        how.width = how.components > 3 ? 4 : 72;
+        how.height = how.components > 3 ? 4 : 66;
+        how.ratio = 12;
+        buffer frame = frame_make(how);
+        write_seed("codestream", (uint8_t)(37 * kind), buffer_span(&frame));
+        write_protected(buffer_span(&frame), kind);
+        write_degraded(buffer_span(&frame), kind);
+        write_matrix(buffer_span(&frame), kind);
+        buffer_free(&frame);
+    }
+    write_seed("datagram", 1,
+               SPAN_OF("\x09\0\0\0\0\0\0\0\0\4\1\2\0\x20\5\x09\0\0\0\0\1\0\1\0\4\1\2\0\x20\5"));
+    write_seed("datagram", 2,
+               SPAN_OF("\0\0\1\0\0\0\0\x10\0\0\0\4\0\0\0\0\0\0\1\0\0\0\0\1\0\0\0\0\0\0\1\0"
+                       "\xFF\xFF\xFF\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0"));
+    return 0;
+}
