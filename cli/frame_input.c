@@ -10,7 +10,6 @@
 
 #define READ_SIZE (2 << 20)
 #define PIPE_SIZE (1 << 20)
-#define LONGEST_SIGNATURE 12 /* a JP2 file's */
 
 /* Room for the largest frame under the heaviest protection. It ends an endless wrong input. */
 #define LONGEST_SEARCH (6 * (size_t)JPWL_MAX_FRAME_SIZE)
@@ -19,6 +18,7 @@ jpwl_status frame_input_open(frame_input *self, const char *path, jpwl_error *er
 {
     bool standard = strcmp(path, "-") == 0;
     *self = (frame_input){.name = standard ? "standard input" : path, .wake_fd = -1};
+    self->progress.corrects = true;
     self->fd =
         standard ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0) : open(path, O_RDONLY | O_CLOEXEC);
     if (self->fd < 0) {
@@ -84,10 +84,11 @@ static jpwl_status read_more(frame_input *self, jpwl_error *error)
 static void resynchronise(frame_input *self)
 {
     span rest = unread(self);
-    size_t skip = rest.size ? splitter_resynchronise(rest) : 0;
-    self->astray = skip == rest.size && !self->at_end;
-    if (self->astray) {
-        skip -= MIN(skip, LONGEST_SIGNATURE);
+    bool is_found;
+    size_t skip = splitter_resynchronise(rest, &is_found);
+    self->astray = !is_found && !self->at_end;
+    if (!is_found) { /* the next search begins after the first byte that is kept */
+        skip = self->at_end ? rest.size : skip - MIN(skip, 1);
     }
     self->consumed += skip;
     self->skipped += skip;

@@ -67,12 +67,17 @@ libcore_la_SOURCES = \
 	lib/segments/epb_plan.c lib/segments/epb_plan.h \
 	lib/segments/epc.c lib/segments/epc.h \
 	lib/segments/esd.c lib/segments/esd.h \
+	lib/segments/esd_anchors.c lib/segments/esd_anchors.h \
 	lib/segments/esd_reader.c lib/segments/esd_reader.h \
 	lib/segments/esd_writer.c lib/segments/esd_writer.h \
+	lib/segments/extent.c lib/segments/extent.h \
 	lib/segments/foreign.c lib/segments/foreign.h \
+	lib/segments/frame_start.c lib/segments/frame_start.h \
 	lib/segments/intake.c lib/segments/intake.h \
 	lib/segments/layout.c lib/segments/layout.h \
 	lib/segments/mender.c lib/segments/mender.h \
+	lib/segments/miscorrection.c lib/segments/miscorrection.h \
+	lib/segments/part_mender.c lib/segments/part_mender.h \
 	lib/segments/protect.c \
 	lib/segments/red.c lib/segments/red.h \
 	lib/segments/repair.c lib/segments/repair.h \

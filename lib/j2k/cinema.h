@@ -17,6 +17,14 @@ static inline bool cinema_is_claimed(const image_size *image)
     return image->capabilities == RSIZ_CINEMA_2K || image->capabilities == RSIZ_CINEMA_4K;
 }
 
+/* How many tile-parts the claimed profile calls for; 1 without one. */
+static inline unsigned cinema_tile_parts(const image_size *image)
+{
+    return image->capabilities == RSIZ_CINEMA_2K   ? 3
+           : image->capabilities == RSIZ_CINEMA_4K ? 6
+                                                   : 1;
+}
+
 typedef struct {
     struct {
         const char *name;

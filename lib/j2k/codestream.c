@@ -5,6 +5,7 @@
 #include "base/util.h"
 
 #define MAX_DEPTH 38
+#define FREE_TILE_PARTS 4096 /* that may be made up however few bytes there are */
 
 component_size image_component(const image_size *image, unsigned component)
 {
@@ -80,14 +81,6 @@ static jpwl_status parse_siz(span body, image_size *image, jpwl_error *error)
     return count_tiles(image, error);
 }
 
-/* Whether the segment at the reader's position is a marker that the end of the bytes cuts off. */
-static bool runs_past_end(const reader *in)
-{
-    size_t left = reader_left(in);
-    return left < SEGMENT_HEAD || (peek_u16(in->bytes, in->at) >= 0xFF40 &&
-                                   peek_u16(in->bytes, in->at + MARKER_SIZE) + MARKER_SIZE > left);
-}
-
 jpwl_status codestream_open(span bytes, codestream *stream, jpwl_error *error)
 {
     *stream = (codestream){.bytes = bytes};
@@ -111,7 +104,7 @@ jpwl_status codestream_open(span bytes, codestream *stream, jpwl_error *error)
         has_qcd |= found.marker == MARKER_QCD;
     }
     stream->main_end = stream->end = (uint32_t)in.at;
-    if (peek_u16(bytes, in.at) != MARKER_SOT && runs_past_end(&in)) {
+    if (segment_is_cut(&in)) {
         return error_set(error, JPWL_ERR_FORMAT, "the codestream ends inside its main header");
     }
     if (peek_u16(bytes, in.at) != MARKER_SOT) {
@@ -172,14 +165,13 @@ jpwl_status codestream_add_part(codestream *stream, size_t start, uint32_t ordin
     for (segment skipped; segment_next(&in, &skipped);) {
     }
     bool has_sod = peek_u16(stream->bytes, in.at) == MARKER_SOD;
-    if (!has_sod && runs_past_end(&in)) {
+    if (segment_is_cut(&in)) {
         stream->cut_short = true;
         return JPWL_OK;
     }
     part.body = (uint32_t)in.at + MARKER_SIZE;
     size_t end = find_part_end(stream->bytes, &part, psot);
-    if (opening != ((uint32_t)MARKER_SOT << 16 | (SOT_SIZE - MARKER_SIZE)) || !has_sod ||
-        end < part.body) {
+    if (opening != SOT_OPENING || !has_sod || end < part.body) {
         return error_set(error, JPWL_ERR_FORMAT, "the tile-part header at byte %zu is malformed",
                          start);
     }
@@ -221,6 +213,7 @@ jpwl_status codestream_parse(span bytes, codestream *stream, jpwl_error *error)
 typedef struct {
     unsigned present;
     unsigned expected;
+    bool is_stated; /* some TNsot gave the number */
 } tile_tally;
 
 static bool drop_parts_after_gaps(codestream *stream, tile_tally *tiles)
@@ -230,6 +223,7 @@ static bool drop_parts_after_gaps(codestream *stream, tile_tally *tiles)
         tile_part part = stream->parts.items[i];
         tile_tally *tile = &tiles[part.tile];
         tile->expected = MAX(tile->expected, MAX(part.parts, part.part + 1u));
+        tile->is_stated |= part.parts > 0;
         if (part.part == tile->present) {
             tile->present++;
             stream->parts.items[kept++] = part;
@@ -240,7 +234,8 @@ static bool drop_parts_after_gaps(codestream *stream, tile_tally *tiles)
     return dropped;
 }
 
-jpwl_status codestream_fill_gaps(codestream *stream, bool *had_gaps, jpwl_error *error)
+jpwl_status codestream_fill_gaps(codestream *stream, unsigned usual_parts, bool *had_gaps,
+                                 jpwl_error *error)
 {
     uint32_t tile_count = image_tiles(&stream->image);
     tile_tally *tiles = calloc(tile_count, sizeof(*tiles));
@@ -248,8 +243,10 @@ jpwl_status codestream_fill_gaps(codestream *stream, bool *had_gaps, jpwl_error 
         return error_memory(error);
     }
     *had_gaps = drop_parts_after_gaps(stream, tiles);
-    for (uint32_t t = 0; t < tile_count && stream->parts.count <= MAX_TILE_PARTS; t++) {
-        unsigned expected = MIN(MAX(tiles[t].expected, 1), UINT8_MAX);
+    size_t limit = MIN(FREE_TILE_PARTS + stream->bytes.size, MAX_TILE_PARTS);
+    for (uint32_t t = 0; t < tile_count && stream->parts.count <= limit; t++) {
+        unsigned expected =
+            MIN(MAX(tiles[t].expected, tiles[t].is_stated ? 1 : usual_parts), UINT8_MAX);
         for (unsigned part = tiles[t].present; part < expected; part++) {
             *had_gaps = true;
             LIST_PUSH(&stream->parts, (tile_part){.ordinal = NO_ORDINAL,
@@ -260,8 +257,10 @@ jpwl_status codestream_fill_gaps(codestream *stream, bool *had_gaps, jpwl_error 
         }
     }
     free(tiles);
-    if (stream->parts.count > MAX_TILE_PARTS) {
-        return error_set(error, JPWL_ERR_LIMIT, "more than %u tile-parts", MAX_TILE_PARTS);
+    if (stream->parts.count > limit) {
+        return error_set(error, JPWL_ERR_LIMIT,
+                         "%zu bytes are too few to complete a frame of more than %zu tile-parts",
+                         stream->bytes.size, limit);
     }
     return stream->parts.failed ? error_memory(error) : JPWL_OK;
 }

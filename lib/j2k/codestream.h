@@ -65,8 +65,10 @@ jpwl_status codestream_add_part(codestream *stream, size_t start, uint32_t ordin
                                 jpwl_error *error);
 
 /* Gives every tile all its tile-parts, in order, by adding absent ones at the end. A tile-part
- * that follows a lost one of its tile is dropped, as its packets cannot be numbered. */
-jpwl_status codestream_fill_gaps(codestream *stream, bool *had_gaps, jpwl_error *error);
+ * that follows a lost one of its tile is dropped, as its packets cannot be numbered. A tile
+ * that does not say how many it has gets `usual_parts`. */
+jpwl_status codestream_fill_gaps(codestream *stream, unsigned usual_parts, bool *had_gaps,
+                                 jpwl_error *error);
 
 void codestream_free(codestream *stream);
 
@@ -83,6 +85,11 @@ component_size image_component(const image_size *image, unsigned component);
 static inline uint32_t image_tiles(const image_size *image)
 {
     return image->tiles_across * image->tiles_down;
+}
+
+static inline bool image_uses_part_2(const image_size *image)
+{
+    return image->capabilities & 0x8000;
 }
 
 /* Of all components together. */

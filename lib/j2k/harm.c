@@ -14,6 +14,13 @@ void harm_add(harm_list *list, size_t start, size_t end, harm kind)
     }
 }
 
+void harm_add_all(harm_list *list, const harm_list *more)
+{
+    for (size_t i = 0; i < more->count; i++) {
+        harm_add(list, more->items[i].start, more->items[i].end, more->items[i].kind);
+    }
+}
+
 static int compare_starts(const void *left, const void *right)
 {
     const harmed_range *a = left;

@@ -19,6 +19,7 @@ typedef struct {
 typedef LIST_OF(harmed_range) harm_list;
 
 void harm_add(harm_list *list, size_t start, size_t end, harm kind);
+void harm_add_all(harm_list *list, const harm_list *more);
 
 /* Puts the ranges in order and joins those that overlap. */
 void harm_sort(harm_list *list);

@@ -6,6 +6,7 @@
 #include "base/error.h"
 
 #define JP2_SIGNATURE SPAN_OF("\0\0\0\x0CjP  \r\n\x87\n")
+#define BOX_SIGNATURE UINT32_C(0x6A502020)  /* "jP  " */
 #define BOX_CODESTREAM UINT32_C(0x6A703263) /* "jp2c" */
 
 typedef struct {

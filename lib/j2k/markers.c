@@ -23,12 +23,17 @@ const char *marker_name(uint16_t marker)
     return NULL;
 }
 
+static bool begins_segment(uint16_t marker)
+{
+    return marker >= 0xFF30 && marker != MARKER_SOC && marker != MARKER_SOT &&
+           marker != MARKER_SOD && marker != MARKER_EOC;
+}
+
 bool segment_next(reader *in, segment *found)
 {
     reader ahead = *in;
     uint16_t marker = reader_u16(&ahead);
-    if (marker < 0xFF30 || marker == MARKER_SOC || marker == MARKER_SOT || marker == MARKER_SOD ||
-        marker == MARKER_EOC) {
+    if (!begins_segment(marker)) {
         return false;
     }
     span body = {0};
@@ -45,6 +50,14 @@ bool segment_next(reader *in, segment *found)
     *found = (segment){marker, in->at, span_slice(in->bytes, in->at, ahead.at), body};
     *in = ahead;
     return true;
+}
+
+bool segment_is_cut(const reader *in)
+{
+    size_t left = reader_left(in);
+    return left < MARKER_SIZE || (begins_segment(peek_u16(in->bytes, in->at)) &&
+                                  (left < SEGMENT_HEAD ||
+                                   peek_u16(in->bytes, in->at + MARKER_SIZE) > left - MARKER_SIZE));
 }
 
 bool segment_find(reader *in, uint16_t marker, segment *found)

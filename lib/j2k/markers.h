@@ -36,10 +36,13 @@ enum {
 #define SOT_SIZE 12u
 #define SOP_SIZE 6u
 #define PSOT_OFFSET 6u
+#define CSIZ_OFFSET 40u /* from SOC */
 #define SEGMENT_HEAD 4u /* marker and length */
 #define SEGMENT_MAX_BODY 65533u
 
 #define SOC_SIZ SPAN_OF("\xFF\x4F\xFF\x51")
+#define SOT_OPENING UINT32_C(0xFF90000A) /* marker and length */
+#define SOP_OPENING UINT32_C(0xFF910004)
 
 typedef struct {
     uint16_t marker;
@@ -59,6 +62,9 @@ const char *marker_name(uint16_t marker);
 /* Takes the next segment. Returns false at the end of `in`, and also, leaving `in` where it was, at
  * SOT, SOD, EOC, bytes that are no marker, or a segment that runs past the end. */
 bool segment_next(reader *in, segment *found);
+
+/* Whether segment_next() has stopped only because the bytes end too soon. */
+bool segment_is_cut(const reader *in);
 
 /* Takes the next segment with this marker. */
 bool segment_find(reader *in, uint16_t marker, segment *found);

@@ -5,11 +5,6 @@
 #include "base/util.h"
 #include "j2k/packet_walk.h"
 
-/* Real frames take about one step a byte at most; the base is for large pictures with little in
- * them. */
-#define BASE_EFFORT (INT64_C(1) << 26)
-#define EFFORT_PER_BYTE 16
-
 static bool is_in_stream_order(const frame_walk *frame)
 {
     const tile_part *parts = frame->stream->parts.items;
@@ -70,7 +65,7 @@ jpwl_status packet_index_build(const codestream *stream, const index_options *op
     frame_walk frame = {
         .stream = stream,
         .options = options,
-        .left = {BASE_EFFORT + EFFORT_PER_BYTE * (int64_t)stream->bytes.size},
+        .left = effort_allowed(stream->bytes.size),
         .index = index,
     };
     jpwl_status status = walk_tiles(&frame, error);

@@ -34,6 +34,7 @@ typedef struct {
     LIST_OF(packet) packets; /* in stream order */
     uint32_t *part_first;    /* the first packet of each tile-part, then the count */
     uint32_t precinct_count;
+    bool ends_early; /* the last tile-part has Psot 0, and its tile lacks packets */
     buffer packed;
 } packet_index;
 

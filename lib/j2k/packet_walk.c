@@ -5,8 +5,6 @@
 #include "base/util.h"
 #include "j2k/cinema.h"
 
-#define SOP_OPENING UINT32_C(0xFF910004)
-
 typedef struct {
     precinct_state *state;
     bool unreadable; /* an earlier header was lost, and with it the state */
@@ -85,6 +83,9 @@ static jpwl_status read_header(tile_walk *walk, span bytes, size_t *at, jpwl_err
     }
     TRY(packet_header_read(&context, span_from(bytes, *at), &walk->frame->header, error));
     *at += walk->frame->header.size;
+    if (walk->tile.coding.has_eph && *at + MARKER_SIZE > bytes.size) {
+        return JPWL_ERR_FORMAT;
+    }
     *at += peek_u16(bytes, *at) == MARKER_EPH ? MARKER_SIZE : 0;
     return JPWL_OK;
 }
@@ -96,6 +97,15 @@ static size_t sop_size(const tile_walk *walk)
     /* With packed headers this packet may have no bytes here, and the SOP be a later one's. */
     bool is_ours = reader_u16(&in) == (uint16_t)walk->next || !walk->packed;
     return is_sop && is_ours && !in.failed ? SOP_SIZE : 0;
+}
+
+/* No packet's data ends in FF or has FF91 in it, so these can only be the stump of an SOP. */
+static bool is_cut_in_sop(const tile_walk *walk)
+{
+    span rest = span_from(part_bytes(walk), walk->at);
+    span marker = SPAN_OF("\xFF\x91");
+    return walk->frame->options->complete && rest.size > 0 && rest.size < SOP_SIZE &&
+           (span_starts_with(rest, marker) || span_starts_with(marker, rest));
 }
 
 /* Returns JPWL_ERR_FORMAT, without a message, if the packet's end cannot be told. */
@@ -116,7 +126,8 @@ static jpwl_status read_packet(tile_walk *walk, jpwl_error *error)
         relied_on = walk->at + sop_size(walk) + frame->header.size +
                     (walk->tile.coding.has_eph ? MARKER_SIZE : 0);
     }
-    if (harm_at(walk, walk->at, relied_on) || frame->header.body_size > walk->part->end - at) {
+    if (harm_at(walk, walk->at, relied_on) || is_cut_in_sop(walk) ||
+        frame->header.body_size > walk->part->end - at) {
         return JPWL_ERR_FORMAT;
     }
     walk->at = found.end = (uint32_t)(at + frame->header.body_size);
@@ -304,6 +315,7 @@ static jpwl_status walk_part(tile_walk *walk, uint32_t number, jpwl_error *error
     if (is_last_part && (walk->adrift || frame->options->complete)) {
         lose_packets(walk, frame->order.count, HARM_ERASED);
     }
+    frame->index->ends_early |= walk->part->open_ended && walk->next < frame->order.count;
     frame->part_count[number] = (uint32_t)(walk->next - first);
     return JPWL_OK;
 }
@@ -313,10 +325,6 @@ static jpwl_status walk_parts(tile_walk *walk, jpwl_error *error)
     frame_walk *frame = walk->frame;
     TRY(tile_open(&frame->tiles, walk->number, &frame->left, &walk->tile, error));
     TRY(progression_list(&walk->tile, &frame->left, &frame->order, error));
-    if (frame->index->packets.count + frame->order.count > MAX_PACKETS ||
-        frame->index->precinct_count + walk->tile.precinct_count > MAX_PACKETS) {
-        return error_set(error, JPWL_ERR_LIMIT, "more than %u packets", MAX_PACKETS);
-    }
     walk->precincts = calloc(walk->tile.precinct_count + 1, sizeof(*walk->precincts));
     if (!walk->precincts) {
         return error_memory(error);

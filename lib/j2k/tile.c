@@ -6,6 +6,24 @@
 
 #define LARGEST_PRECINCT 0xFF
 
+/* Real frames take about one step a byte at most. The rest is for large pictures with little in
+ * them, which even so have some bytes to show for their size. */
+#define STEPS_PER_BYTE 16
+#define SPARE_STEPS_PER_BYTE 4096
+#define FEWEST_SPARE_STEPS (1 << 22)
+#define MOST_SPARE_STEPS (1 << 26)
+
+/* A packet takes a byte at least, so only a frame that is cut short has more. */
+#define PACKETS_PER_BYTE 16
+#define SPARE_PACKETS (1 << 15)
+
+effort effort_allowed(size_t size)
+{
+    size_t spare = MIN(FEWEST_SPARE_STEPS + SPARE_STEPS_PER_BYTE * size, MOST_SPARE_STEPS);
+    return (effort){(int64_t)(spare + STEPS_PER_BYTE * size),
+                    (uint32_t)MIN(SPARE_PACKETS + PACKETS_PER_BYTE * size, MAX_PACKETS)};
+}
+
 jpwl_status effort_spend(effort *left, uint64_t steps, jpwl_error *error)
 {
     if (steps > (uint64_t)left->steps) {
@@ -65,7 +83,8 @@ static uint32_t count_cells(uint32_t start, uint32_t end, unsigned exponent)
     return start < end ? ((end - 1) >> exponent) - (start >> exponent) + 1 : 0;
 }
 
-static jpwl_status add_resolutions(tile *opened, unsigned component, jpwl_error *error)
+static jpwl_status add_resolutions(tile *opened, unsigned component, effort *left,
+                                   jpwl_error *error)
 {
     const component_coding *coding = &opened->coding.components[component];
     rectangle area = tile_component_area(opened, component);
@@ -83,9 +102,12 @@ static jpwl_status add_resolutions(tile *opened, unsigned component, jpwl_error 
         level.precincts_across = count_cells(level.area.x0, level.area.x1, level.precinct_width);
         level.precincts_down = count_cells(level.area.y0, level.area.y1, level.precinct_height);
         uint64_t precincts = (uint64_t)level.precincts_across * level.precincts_down;
-        if (precincts > MAX_PACKETS / opened->coding.layers - opened->precinct_count) {
-            return error_set(error, JPWL_ERR_LIMIT, "more than %u packets", MAX_PACKETS);
+        if (precincts > left->packets / opened->coding.layers) {
+            return error_set(error, JPWL_ERR_LIMIT,
+                             "the frame declares far more packets than it has bytes, or over %u",
+                             MAX_PACKETS);
         }
+        left->packets -= (uint32_t)precincts * opened->coding.layers;
         opened->precinct_count += (uint32_t)precincts;
         LIST_PUSH(&opened->resolutions, level);
     }
@@ -108,7 +130,7 @@ jpwl_status tile_open(const tile_set *tiles, unsigned number, effort *left, tile
         TRY(coding_read_part(stream, &stream->parts.items[i], &opened->coding, error));
     }
     for (unsigned c = 0; c < image->component_count; c++) {
-        TRY(add_resolutions(opened, c, error));
+        TRY(add_resolutions(opened, c, left, error));
     }
     return effort_spend(left, opened->resolutions.count + opened->precinct_count, error);
 }

@@ -6,11 +6,15 @@
 
 #define MAX_PACKETS (UINT32_C(1) << 21) /* in a frame */
 
-/* What is left of the steps that a frame may take to index, so that a few hostile bytes cannot
- * ask for hours. */
+/* What is left of the steps that a frame may take to index, and of the packets that it may declare,
+ * so that a few hostile bytes cannot ask for hours or gigabytes. */
 typedef struct {
     int64_t steps;
+    uint32_t packets;
 } effort;
+
+/* For a codestream of `size` bytes. */
+effort effort_allowed(size_t size);
 
 jpwl_status effort_spend(effort *left, uint64_t steps, jpwl_error *error);
 

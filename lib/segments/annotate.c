@@ -2,14 +2,16 @@
 
 #include <stdlib.h>
 
+#include "j2k/rewrite.h"
 #include "segments/epc.h"
 #include "segments/layout.h"
 #include "segments/red.h"
 
 typedef struct {
     const codestream *stream;
-    span parts; /* everything between the main header and EOC */
-    harm_list harmed;
+    span parts;                /* everything between the main header and EOC */
+    harm_list harmed;          /* bytes */
+    const packet_index *index; /* whose packets are named instead if no byte is wrong */
     epc capability;
     bool has_epb;
     uint32_t method;
@@ -19,6 +21,25 @@ typedef struct {
     epb_map map;
 } annotator;
 
+/* Adds the packets that are lost though their bytes are sound: an earlier RED named them. Those
+ * that are empty, or lost with an earlier layer, stay out, since whoever reads this RED will need
+ * their headers to find the next packet. */
+static void list_named_packets(annotator *self, const salvage *frame)
+{
+    bool *is_lost = calloc(frame->index.precinct_count + 1, sizeof(*is_lost));
+    self->harmed.failed |= !is_lost;
+    for (size_t i = 0; is_lost && i < frame->index.packets.count; i++) {
+        const packet *found = &frame->index.packets.items[i];
+        if (found->harm && !is_lost[found->precinct] &&
+            packet_size(found) > rewrite_empty_size(found) &&
+            !harm_within(&frame->damage, found->start, found->end)) {
+            harm_add(&self->harmed, found->start, found->end, (harm)found->harm);
+        }
+        is_lost[found->precinct] = found->harm;
+    }
+    free(is_lost);
+}
+
 static void list_harm(annotator *self, const salvage *frame)
 {
     for (size_t i = 0; i < frame->damage.count; i++) {
@@ -26,11 +47,8 @@ static void list_harm(annotator *self, const salvage *frame)
         harm_add(&self->harmed, MAX(range.start, self->stream->main_end),
                  MIN(range.end, self->stream->main_end + self->parts.size), range.kind);
     }
-    for (size_t i = 0; i < frame->index.packets.count; i++) {
-        const packet *found = &frame->index.packets.items[i];
-        if (found->harm && !harm_within(&frame->damage, found->start, found->end)) {
-            harm_add(&self->harmed, found->start, found->end, (harm)found->harm);
-        }
+    if (self->harmed.count > 0) {
+        list_named_packets(self, frame);
     }
     harm_sort(&self->harmed);
 }
@@ -58,7 +76,12 @@ static void write_segments(annotator *self)
     const image_size *image = &self->stream->image;
     self->segments.size = 0;
     epc_write(&self->segments, self->capability);
-    red_write_bytes(&self->harmed, self->stream->bytes.size, self->moved.shift, &self->segments);
+    if (self->harmed.count > 0) {
+        red_write_bytes(&self->harmed, self->stream->bytes.size, self->moved.shift,
+                        &self->segments);
+    } else {
+        red_write_packet_ranges(self->index, &self->segments);
+    }
     reader header = codestream_main_header(self->stream);
     for (segment found; segment_next(&header, &found);) {
         esd fields = esd_read(image, &found);
@@ -118,6 +141,7 @@ jpwl_status annotate_write(const salvage *frame, buffer *out, jpwl_error *error)
     const codestream *stream = &frame->stream;
     size_t end = stream->bytes.size - (stream->has_eoc ? MARKER_SIZE : 0);
     annotator self = {.stream = stream,
+                      .index = &frame->index,
                       .parts = span_slice(stream->bytes, stream->main_end, end),
                       .plan.siz_end = stream->siz_end};
     jpwl_status status = JPWL_OK;

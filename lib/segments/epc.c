@@ -63,6 +63,15 @@ bool epc_read(const segment *found, epc *fields)
                           stored == compute_crc(crc16_x25, found->whole));
 }
 
+epc_state epc_find(reader header, epc *fields)
+{
+    segment found;
+    if (!segment_find(&header, MARKER_EPC, &found)) {
+        return EPC_ABSENT;
+    }
+    return epc_read(&found, fields) ? EPC_SOUND : EPC_DAMAGED;
+}
+
 bool epc_next_tool(reader *in, epc_tool *tool)
 {
     tool->id = reader_u16(in);
@@ -72,13 +81,12 @@ bool epc_next_tool(reader *in, epc_tool *tool)
 
 void epc_remark(reader header, notice *remarks)
 {
-    segment found;
     epc fields;
-    if (!segment_find(&header, MARKER_EPC, &found)) {
-        return;
-    }
-    if (!epc_read(&found, &fields)) {
+    epc_state state = epc_find(header, &fields);
+    if (state == EPC_DAMAGED) {
         notice_add(remarks, "an EPC fails its CRC and was ignored");
+    }
+    if (state != EPC_SOUND) {
         return;
     }
     reader in = reader_of(fields.tools);

@@ -34,6 +34,15 @@ void epc_declare_codes(const epb_plan *plan, buffer *tools);
 /* Returns whether it is whole and its CRC is right, in either variant. */
 bool epc_read(const segment *found, epc *fields);
 
+typedef enum {
+    EPC_ABSENT,
+    EPC_DAMAGED,
+    EPC_SOUND,
+} epc_state;
+
+/* Reads the header's EPC, looking as far as its segments are sound. */
+epc_state epc_find(reader header, epc *fields);
+
 /* For a reader of `tools`. */
 bool epc_next_tool(reader *in, epc_tool *tool);
 

@@ -19,8 +19,18 @@ typedef struct {
 
 typedef LIST_OF(claim) claim_list;
 
+/* The last word on one packet. */
 typedef struct {
+    double value; /* its rank if the metric is relative, else its gain up to a factor */
+    uint32_t number;
+    esd_metric metric; /* METRIC_RESERVED if nothing was said */
+} verdict;
+
+typedef struct {
+    const image_size *image;
     packet *packets;
+    verdict *verdicts;
+    size_t count;
     esd fields;
     claim_list claims;
     int64_t steps;
@@ -59,39 +69,10 @@ static void gather_claims(importer *self, const record_scope *scope)
         for (size_t i = next.packets.first; i < next.packets.end; i++) {
             next.bytes += weight_of(self, i);
         }
-        if (esd_is_specified(&self->fields, found.value) && next.bytes > 0) {
+        bool is_saturated = self->fields.metric != METRIC_RELATIVE && next.value == ESD_LARGEST;
+        if (esd_is_specified(&self->fields, found.value) && !is_saturated && next.bytes > 0) {
             LIST_PUSH(&self->claims, next);
         }
-    }
-}
-
-static int compare_values(const void *left, const void *right)
-{
-    const claim *a = left;
-    const claim *b = right;
-    return (a->value < b->value) - (a->value > b->value);
-}
-
-/* Relative values give only an order. The error that is left after a share x of a typical frame
- * goes as 1 / x, so each rank gets its part of that curve. */
-static void convert_relative(claim_list *claims)
-{
-    qsort(claims->items, claims->count, sizeof(*claims->items), compare_values);
-    double total = 0;
-    for (size_t i = 0; i < claims->count; i++) {
-        total += claims->items[i].bytes;
-    }
-    double before = total / 500;
-    for (size_t first = 0, end; first < claims->count; first = end) {
-        double after = before;
-        double rank = claims->items[first].value;
-        for (end = first; end < claims->count && claims->items[end].value == rank; end++) {
-            after += claims->items[end].bytes;
-        }
-        for (size_t i = first; i < end; i++) {
-            claims->items[i].value = claims->items[i].bytes / (before * after);
-        }
-        before = after;
     }
 }
 
@@ -114,12 +95,10 @@ static void convert_to_remaining(claim_list *claims, esd_metric metric)
     }
 }
 
-/* Makes each value a gain, up to a factor; not a finite one if it is unknown. */
+/* Makes each absolute value a gain, up to a factor; not a finite one if it is unknown. */
 static void convert_to_gains(claim_list *claims, esd_metric metric)
 {
-    if (metric == METRIC_RELATIVE) {
-        convert_relative(claims);
-    } else if (metric != METRIC_MSE_REDUCTION) {
+    if (metric != METRIC_RELATIVE && metric != METRIC_MSE_REDUCTION) {
         convert_to_remaining(claims, metric);
         for (size_t i = claims->count - 1; i > 0; i--) {
             claims->items[i].value = fmax(claims->items[i - 1].value - claims->items[i].value, 0);
@@ -137,107 +116,127 @@ static double present_gain(const importer *self, const claim *of)
     return gain;
 }
 
-/* Within a range the packets keep their proportions. */
-static void set_gain(importer *self, const claim *of, double gain)
+/* Within a range the packets keep their proportions. `part` is the share of the picture that the
+ * value is a mean over. */
+static void note_claim(importer *self, const claim *of, double part)
 {
+    esd_metric metric = self->fields.metric;
     double present = present_gain(self, of);
-    for (size_t i = of->packets.first; i < of->packets.end; i++) {
+    for (size_t i = of->packets.first; i < of->packets.end && isfinite(of->value); i++) {
         double share =
             present > 0 ? self->packets[i].gain / present : weight_of(self, i) / of->bytes;
         if (concerns(self, i)) {
-            self->packets[i].gain = (float)(gain * share);
+            self->verdicts[i].metric = metric;
+            self->verdicts[i].value = of->value * (metric == METRIC_RELATIVE ? 1 : share * part);
         }
     }
 }
 
-static void apply_claims(importer *self)
+static void read_header(importer *self, reader header, record_scope scope)
+{
+    for (segment found; segment_find(&header, MARKER_ESD, &found);) {
+        self->fields = esd_read(self->image, &found);
+        gather_claims(self, &scope);
+        if (self->fields.metric == METRIC_RESERVED || self->claims.count == 0) {
+            continue;
+        }
+        double parts = (scope.is_part ? image_tiles(self->image) : 1.0) *
+                       (self->fields.averaged ? 1 : self->image->component_count);
+        convert_to_gains(&self->claims, self->fields.metric);
+        for (size_t i = 0; i < self->claims.count; i++) {
+            note_claim(self, &self->claims.items[i],
+                       self->fields.metric == METRIC_TSE ? 1 : 1 / parts);
+        }
+    }
+}
+
+/* By metric, relative first, and then from the highest value down. */
+static int compare_verdicts(const void *left, const void *right)
+{
+    const verdict *a = left;
+    const verdict *b = right;
+    if (a->metric != b->metric) {
+        return a->metric < b->metric ? -1 : 1;
+    }
+    return (a->value < b->value) - (a->value > b->value);
+}
+
+static double bytes_of(const importer *self, const verdict *about)
+{
+    return MAX(packet_size(&self->packets[about->number]), 1);
+}
+
+/* Relative values give only an order. The error that is left after a share x of a typical frame
+ * goes as 1 / x, so each rank gets its part of that curve. */
+static void convert_ranks(const importer *self, verdict *ranked, size_t count)
+{
+    double total = 0;
+    for (size_t i = 0; i < count; i++) {
+        total += bytes_of(self, &ranked[i]);
+    }
+    double before = total / 500;
+    for (size_t first = 0, end; first < count; first = end) {
+        double after = before;
+        for (end = first; end < count && ranked[end].value == ranked[first].value; end++) {
+            after += bytes_of(self, &ranked[end]);
+        }
+        for (size_t i = first; i < end; i++) {
+            ranked[i].value = bytes_of(self, &ranked[i]) / (before * after);
+        }
+        before = after;
+    }
+}
+
+/* Shares out the gain that these packets have together. */
+static void apply_metric(const importer *self, const verdict *verdicts, size_t count)
 {
     double claimed = 0;
     double present = 0;
-    for (size_t i = 0; i < self->claims.count; i++) {
-        if (isfinite(self->claims.items[i].value)) {
-            claimed += self->claims.items[i].value;
-            present += present_gain(self, &self->claims.items[i]);
-        }
+    for (size_t i = 0; i < count; i++) {
+        claimed += verdicts[i].value;
+        present += self->packets[verdicts[i].number].gain;
     }
-    for (size_t i = 0; claimed > 0 && i < self->claims.count; i++) {
-        const claim *next = &self->claims.items[i];
-        if (isfinite(next->value)) {
-            set_gain(self, next, fmin(next->value / claimed * present, 1));
-        }
+    for (size_t i = 0; claimed > 0 && i < count; i++) {
+        self->packets[verdicts[i].number].gain = (float)(verdicts[i].value / claimed * present);
     }
 }
 
-static void apply_header(importer *self, const image_size *image, reader header, record_scope scope)
+static void apply_verdicts(const importer *self)
 {
-    for (segment found; segment_find(&header, MARKER_ESD, &found);) {
-        self->fields = esd_read(image, &found);
-        gather_claims(self, &scope);
-        if (self->fields.metric != METRIC_RESERVED && self->claims.count > 0) {
-            convert_to_gains(&self->claims, self->fields.metric);
-            apply_claims(self);
+    verdict *all = self->verdicts;
+    qsort(all, self->count, sizeof(*all), compare_verdicts);
+    for (size_t first = 0, end; first < self->count; first = end) {
+        for (end = first; end < self->count && all[end].metric == all[first].metric; end++) {
+        }
+        if (all[first].metric == METRIC_RELATIVE) {
+            convert_ranks(self, &all[first], end - first);
+        }
+        if (all[first].metric != METRIC_RESERVED) {
+            apply_metric(self, &all[first], end - first);
         }
     }
 }
 
 jpwl_status esd_apply(const codestream *stream, packet_index *index, jpwl_error *error)
 {
-    importer self = {.packets = index->packets.items, .steps = MAX_STEPS};
-    apply_header(&self, &stream->image, codestream_main_header(stream),
-                 record_scope_of_main(index));
-    for (size_t i = 0; i < stream->parts.count; i++) {
-        apply_header(&self, &stream->image, codestream_part_header(stream, &stream->parts.items[i]),
-                     record_scope_of_part(stream, index, i));
+    importer self = {.image = &stream->image,
+                     .packets = index->packets.items,
+                     .verdicts = calloc(index->packets.count + 1, sizeof(verdict)),
+                     .count = index->packets.count,
+                     .steps = MAX_STEPS};
+    if (!self.verdicts) {
+        return error_memory(error);
     }
+    for (uint32_t i = 0; i < self.count; i++) {
+        self.verdicts[i] = (verdict){0, i, METRIC_RESERVED};
+    }
+    read_header(&self, codestream_main_header(stream), record_scope_of_main(index));
+    for (size_t i = 0; i < stream->parts.count; i++) {
+        read_header(&self, codestream_part_header(stream, &stream->parts.items[i]),
+                    record_scope_of_part(stream, index, i));
+    }
+    apply_verdicts(&self);
+    free(self.verdicts);
     free(self.claims.items);
     return self.claims.failed ? error_memory(error) : JPWL_OK;
-}
-
-/* Twins have the same values, and byte ranges that follow one another through each tile-part. */
-static bool add_twin_anchors(const codestream *stream, const esd *by_packet, const esd *by_byte,
-                             anchor_list *anchors)
-{
-    reader packets_in = reader_of(by_packet->records);
-    reader bytes_in = reader_of(by_byte->records);
-    const tile_part *part = stream->parts.items;
-    const tile_part *parts_end = part + stream->parts.count;
-    uint32_t part_first = 0;
-    uint32_t next_byte = 0;
-    record packets;
-    record bytes;
-    while (record_next(&packets_in, by_packet->format, &packets)) {
-        if (!record_next(&bytes_in, by_byte->format, &bytes) || bytes.value != packets.value ||
-            bytes.first < next_byte || bytes.last < bytes.first) {
-            return false;
-        }
-        while (part < parts_end && part->end <= bytes.first) {
-            part++;
-        }
-        if (part < parts_end && bytes.first >= part->body) { /* else its tile-part was lost */
-            if (bytes.first != part->body && bytes.first != next_byte) {
-                return false;
-            }
-            part_first = bytes.first == part->body ? packets.first : part_first;
-            LIST_PUSH(anchors, (anchor){bytes.last + 1, packets.last + 1 - part_first});
-        }
-        next_byte = bytes.last + 1;
-    }
-    return reader_left(&bytes_in) == 0;
-}
-
-void esd_read_anchors(const codestream *stream, anchor_list *anchors)
-{
-    reader header = codestream_main_header(stream);
-    segment first;
-    segment second;
-    if (!segment_find(&header, MARKER_ESD, &first) || !segment_find(&header, MARKER_ESD, &second)) {
-        return;
-    }
-    esd by_packet = esd_read(&stream->image, &first);
-    esd by_byte = esd_read(&stream->image, &second);
-    size_t before = anchors->count;
-    if (by_packet.format.mode == MODE_BYTE_RANGE || by_byte.format.mode != MODE_BYTE_RANGE ||
-        !add_twin_anchors(stream, &by_packet, &by_byte, anchors)) {
-        anchors->count = before;
-    }
 }

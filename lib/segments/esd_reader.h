@@ -8,10 +8,7 @@ bool esd_is_present(const codestream *stream);
 
 /* Replaces the gains of the packets that the ESDs describe (T.810 Figures 3 and 4). Later segments
  * override earlier ones, and a tile-part's those of the main header (D.2). The metrics have no
- * common unit, so each segment's values are scaled to the gains that they replace. */
+ * common unit, so the values of each are scaled to the gains that they replace. */
 jpwl_status esd_apply(const codestream *stream, packet_index *index, jpwl_error *error);
-
-/* Adds the packet boundaries that follow from an ESD of packets and its byte-range twin. */
-void esd_read_anchors(const codestream *stream, anchor_list *anchors);
 
 #endif

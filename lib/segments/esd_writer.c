@@ -14,7 +14,8 @@ typedef struct {
     size_t part_end;
     esd fields;
     uint32_t least_bytes; /* that a record stands for, where its tile-part has as many */
-    double peak;          /* the largest sample */
+    double peak;          /* the range of a sample */
+    double power;         /* the square of the largest sample (D.4.1) */
     double samples;
     double scale;     /* from a gain to an MSE */
     double remaining; /* MSE of what is still to come */
@@ -49,7 +50,7 @@ static uint16_t relative_value(double gain, size_t bytes, size_t value_size)
 /* The errors are against the frame as it is, so the last packet brings them to 0. */
 static double absolute_value(const sheet *self, double before, double after)
 {
-    double power = self->peak * self->peak;
+    double power = self->power;
     switch (self->fields.metric) {
     case METRIC_MSE:
         return after;
@@ -128,6 +129,8 @@ static void start_sheet(sheet *self)
     double shares = (self->fields.averaged ? 1 : image->component_count) *
                     (double)(self->writer->options.in_tile_parts ? image_tiles(image) : 1);
     self->peak = peak_of(image, self->fields.component);
+    bool is_signed = image_component(image, self->fields.component).is_signed;
+    self->power = pow(is_signed ? floor(self->peak / 2) : self->peak, 2);
     self->samples = image_samples(image) / shares;
     self->scale = self->peak * self->peak * shares;
     self->remaining = 0;
@@ -173,42 +176,49 @@ static bool has_packet_without_body(const packet_index *index, size_t first, siz
     return false;
 }
 
-/* Settles the format and the grouping. Returns false if there are no packets to describe. */
-static bool choose_format(sheet *self)
+/* What one record adds to the frame, with its twin. */
+static size_t record_cost(const esd_options *options, record_format format)
+{
+    record_format twin = {MODE_BYTE_RANGE, 4, options->value_size};
+    return record_size(format) + (options->with_boundaries ? record_size(twin) : 0);
+}
+
+/* Settles the format, and how many bytes a record stands for, for these packets. */
+static void choose_format(sheet *self, size_t first, size_t end)
 {
     const esd_options *options = &self->writer->options;
     const packet_index *index = self->writer->index;
-    size_t first = index->part_first[self->first_part];
-    size_t end = index->part_first[self->part_end];
-    size_t twin = options->with_boundaries ? 8 + options->value_size : 0;
     size_t budget = options->budget ? options->budget : SIZE_MAX;
-    bool needs_bytes = options->with_boundaries || options->mode == MODE_BYTE_RANGE;
+    bool by_bytes = options->mode == MODE_BYTE_RANGE;
+    bool needs_bytes = by_bytes || options->with_boundaries;
 
-    record_format format = {MODE_PACKET, 0, options->value_size};
-    if (options->mode != MODE_PACKET || end - first > esd_capacity(format) ||
-        (end - first) * (record_size(format) + twin) > budget ||
-        (needs_bytes && has_packet_without_body(index, first, end))) {
-        bool by_bytes = options->mode == MODE_BYTE_RANGE;
-        format.mode = by_bytes ? MODE_BYTE_RANGE : MODE_PACKET_RANGE;
-        format.address_size = by_bytes || index->packets.count > UINT16_MAX ? 4 : 2;
-        self->least_bytes = needs_bytes;
-        size_t records = budget / (record_size(format) + twin);
-        size_t parts = self->part_end - self->first_part;
-        if (end - first > records) { /* each tile-part may end in a short record */
-            self->least_bytes =
-                self->writer->stream->end / (uint32_t)(records > parts ? records - parts : 1);
-        }
+    record_format *format = &self->fields.format;
+    *format = (record_format){MODE_PACKET, 0, options->value_size};
+    if (options->mode == MODE_PACKET &&
+        end - first <= MIN(esd_capacity(*format), budget / record_cost(options, *format)) &&
+        !(needs_bytes && has_packet_without_body(index, first, end))) {
+        return;
     }
-    self->fields = (esd){.format = format, .metric = options->metric};
-    return first < end;
+    format->mode = by_bytes ? MODE_BYTE_RANGE : MODE_PACKET_RANGE;
+    format->address_size = by_bytes || index->packets.count > UINT16_MAX ? 4 : 2;
+    self->least_bytes = needs_bytes ? 1 : 0;
+    size_t records = budget / record_cost(options, *format);
+    size_t parts = self->part_end - self->first_part;
+    if (end - first > records) { /* each tile-part may end in a short record */
+        size_t full_records = records > parts ? records - parts : 1;
+        self->least_bytes = MAX(self->writer->stream->end / (uint32_t)full_records, 1);
+    }
 }
 
 static void write_header(const esd_writer *writer, size_t first_part, size_t part_end, buffer *out)
 {
     sheet self = {.writer = writer, .first_part = first_part, .part_end = part_end};
-    if (!choose_format(&self)) {
+    const uint32_t *part_first = writer->index->part_first;
+    if (part_first[first_part] == part_first[part_end]) {
         return;
     }
+    choose_format(&self, part_first[first_part], part_first[part_end]);
+    self.fields.metric = writer->options.metric;
     self.fields.averaged = !writer->options.by_component;
     unsigned sheets = self.fields.averaged ? 1 : writer->stream->image.component_count;
     for (unsigned c = 0; c < sheets && out->size < MAX_STREAM_SIZE; c++) {

@@ -6,8 +6,6 @@
 #include "segments/repair.h"
 #include "uep/model.h"
 
-#define RSIZ_PART_2 0x8000
-
 static bool has_jpwl_segment(reader header)
 {
     for (segment found; segment_next(&header, &found);) {
@@ -56,11 +54,11 @@ static jpwl_status index_clean(intake *self, const calibration *calibrated, jpwl
     jpwl_status status =
         index_with_model(&self->stream, (index_options){0}, calibrated, &self->index, &cause);
     self->is_indexed = status == JPWL_OK;
-    if (status == JPWL_ERR_FORMAT || status == JPWL_ERR_UNSUPPORTED) {
+    if (status != JPWL_OK && status != JPWL_ERR_MEMORY) {
         packet_index_free(&self->index);
-        notice_add(
-            &self->remarks, "the packets cannot be indexed (%s), so all are protected equally",
-            self->stream.image.capabilities & RSIZ_PART_2 ? "a Part 2 extension" : cause.message);
+        notice_add(&self->remarks,
+                   "the packets cannot be indexed (%s), so all are protected equally",
+                   image_uses_part_2(&self->stream.image) ? "a Part 2 extension" : cause.message);
         return JPWL_OK;
     }
     return status == JPWL_OK ? JPWL_OK : error_set(error, status, "%s", cause.message);
@@ -90,7 +88,7 @@ static void remark_on_changes(intake *self, const repair *repaired)
     if (repaired->mended.remarks.text[0]) {
         notice_add(&self->remarks, "%s", repaired->mended.remarks.text);
     }
-    if (!repaired->is_protected && frame->lacks_parts) {
+    if (!repaired->is_protected && !frame->has_red && frame->lacks_parts) {
         notice_add(&self->remarks,
                    frame->is_whole ? "EOC was missing and has been added"
                                    : "the frame was cut short and is completed with empty packets");
@@ -102,6 +100,23 @@ static void remark_on_changes(intake *self, const repair *repaired)
     }
 }
 
+/* With Psot 0, only its packets can show that a frame was cut short before EOC was put on it. */
+static bool was_cut(const intake *self)
+{
+    const codestream *stream = &self->stream;
+    if (image_uses_part_2(&stream->image) ||
+        !stream->parts.items[stream->parts.count - 1].open_ended) {
+        return false;
+    }
+    if (self->is_indexed) {
+        return self->index.ends_early;
+    }
+    packet_index index;
+    jpwl_status status = packet_index_build(stream, &(index_options){0}, &index, NULL);
+    packet_index_free(&index);
+    return status == JPWL_ERR_FORMAT;
+}
+
 static jpwl_status take_repaired(intake *self, repair *repaired, const calibration *calibrated,
                                  jpwl_error *error)
 {
@@ -109,7 +124,13 @@ static jpwl_status take_repaired(intake *self, repair *repaired, const calibrati
     if (is_clean(frame)) {
         self->stream = frame->stream;
         frame->stream = (codestream){0};
-        return index_clean(self, calibrated, error);
+        TRY(index_clean(self, calibrated, error));
+        if (!was_cut(self)) {
+            return JPWL_OK;
+        }
+        self->remarks = (notice){0};
+        frame->stream.bytes = self->stream.bytes;
+        TRY(repair_reopen_as_cut(repaired, error));
     }
     buffer plain = {0};
     jpwl_status status = salvage_write(frame, JPWL_FORM_PLAIN, &plain, error);

@@ -4,19 +4,26 @@
 
 #include "j2k/codestream.h"
 
-#define CSIZ_OFFSET 40
 #define SIZ_END_WITHOUT_COMPONENTS 42
 #define MAX_EPB_SIZE (SEGMENT_HEAD + SEGMENT_MAX_BODY)
 #define MAX_FAILED_TRIALS 200000 /* a second or two */
+
+static size_t main_l1_size(size_t components)
+{
+    return SIZ_END_WITHOUT_COMPONENTS + 3 * components + EPB_FIELDS_SIZE;
+}
+
+static bool can_try_components(span bytes, size_t components)
+{
+    return components > 0 && components <= MAX_COMPONENTS &&
+           main_l1_size(components) + rs_parity(CODE_MAIN_HEADER) <= bytes.size;
+}
 
 /* Decodes the first codeword of the main L1, which holds Csiz, as if there were `components`. */
 static bool try_components(span bytes, size_t components)
 {
     rs_code code = CODE_MAIN_HEADER;
-    size_t l1_size = SIZ_END_WITHOUT_COMPONENTS + 3 * components + EPB_FIELDS_SIZE;
-    if (components == 0 || l1_size + rs_parity(code) > bytes.size) {
-        return false;
-    }
+    size_t l1_size = main_l1_size(components);
     uint8_t word[RS_MAX_N];
     rs_region region = {code, word, MIN(l1_size, code.k), word + code.k};
     memcpy(region.data, bytes.data, region.size);
@@ -28,12 +35,14 @@ static bool try_components(span bytes, size_t components)
            peek_u16(corrected, CSIZ_OFFSET) == components;
 }
 
-bool mender_find_main(span bytes, bool search, epb *first)
+bool mender_find_main(span bytes, uint32_t *guesses, epb *first)
 {
     size_t components = peek_u16(bytes, CSIZ_OFFSET);
-    bool found = try_components(bytes, components);
-    for (size_t guess = 1; search && !found && guess <= MAX_COMPONENTS; guess++) {
-        found = try_components(bytes, components = guess);
+    bool found = can_try_components(bytes, components) && try_components(bytes, components);
+    while (!found && guesses && can_try_components(bytes, *guesses + 1)) {
+        components = *guesses + 1;
+        found = try_components(bytes, components);
+        *guesses += !found;
     }
     *first = (epb){.at = (uint32_t)(SIZ_END_WITHOUT_COMPONENTS + 3 * components),
                    .own = CODE_MAIN_HEADER};
@@ -143,25 +152,36 @@ static bool take_later(mender *self, size_t at, epb *block)
     return mender_take_fields(self, block);
 }
 
+/* Gives the remains of an EPB a marker and a length, so that its header can be parsed. */
+static void frame_remains(mender *self, size_t start, size_t end)
+{
+    if (start < end) {
+        store_uint(self->bytes + start, MARKER_EPB, MARKER_SIZE);
+        store_uint(self->bytes + start + MARKER_SIZE, end - start - MARKER_SIZE, 2);
+    }
+}
+
 /* Steps over an EPB at `*at` whose fields are beyond repair, and over any that follow it. */
 static bool skip_to_data(mender *self, epb first, size_t *at, size_t limit)
 {
-    size_t search_end = *at + MAX_EPB_SIZE;
-    for (size_t next = *at + EPB_FIELDS_SIZE;
-         next <= search_end && next + MARKER_SIZE <= limit && !mender_is_exhausted(self); next++) {
+    size_t next = *at + EPB_FIELDS_SIZE;
+    while (next <= *at + MAX_EPB_SIZE && next + MARKER_SIZE <= limit &&
+           !mender_is_exhausted(self)) {
         uint16_t marker = peek_u16(mender_span(self), next);
         epb later;
-        if (marker == MARKER_EPB && take_later(self, next, &later)) {
+        if ((marker == MARKER_EPB || next == *at) && take_later(self, next, &later)) {
+            frame_remains(self, *at, next);
+            *at = next = later.end;
             if (later.depb & DEPB_LAST) {
-                *at = later.end;
                 return true;
             }
-            search_end = later.end + MAX_EPB_SIZE;
-            next = later.end - 1;
         } else if (marker >= MARKER_CAP && marker_name(marker) &&
                    data_begins_at(self, first, next, limit)) {
+            frame_remains(self, *at, next);
             *at = next;
             return true;
+        } else {
+            next += next == *at ? EPB_FIELDS_SIZE : 1;
         }
     }
     return false;

@@ -25,8 +25,9 @@ static inline span mender_span(const mender *self)
 }
 
 /* Finds the first EPB of the main header, whose place depends on a number of components that may
- * itself be damaged. Tries only the stated number unless `search`. Changes nothing. */
-bool mender_find_main(span bytes, bool search, epb *first);
+ * itself be damaged. It tries the stated number, and then, with `guesses`, every number above that
+ * many, counting those that it rules out. Changes no byte. */
+bool mender_find_main(span bytes, uint32_t *guesses, epb *first);
 
 /* Corrects L1 of an EPB with this `l1_start`, `at` and `own`, and reads its fields. Returns false,
  * with the bytes untouched, if there is no such EPB or it is beyond repair. */

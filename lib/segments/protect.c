@@ -172,7 +172,7 @@ static jpwl_status prepare(protector *self, notice *remarks, jpwl_error *error)
         }
     }
     if (packet_index_count_harmed(&frame->index) > 0) {
-        red_write_packets(&frame->index, &self->red);
+        red_write_packet_ranges(&frame->index, &self->red);
     }
     self->levels = calloc(frame->index.packets.count + 1, 1);
     choose_esd(self);

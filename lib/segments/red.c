@@ -97,7 +97,7 @@ void red_write_bytes(const harm_list *bytes, size_t stream_size, int64_t shift, 
     write_ranges(MODE_BYTE_RANGE, bytes, stream_size, shift, out);
 }
 
-void red_write_packets(const packet_index *index, buffer *out)
+static void write_packets(const packet_index *index, bool as_ranges, buffer *out)
 {
     size_t count = index->packets.count;
     harm_list harmed = {0};
@@ -106,9 +106,9 @@ void red_write_packets(const packet_index *index, buffer *out)
             harm_add(&harmed, i, i + 1, (harm)index->packets.items[i].harm);
         }
     }
-    size_t as_ranges =
+    size_t ranges_size =
         harmed.count * record_size((record_format){MODE_PACKET_RANGE, 4, COUNT_SIZE});
-    if (COUNT_SIZE * count > MIN(as_ranges, MAX_RECORDS_SIZE)) {
+    if (as_ranges || COUNT_SIZE * count > MIN(ranges_size, MAX_RECORDS_SIZE)) {
         write_ranges(MODE_PACKET_RANGE, &harmed, count, 0, out);
     } else {
         record_format format = {MODE_PACKET, 0, COUNT_SIZE};
@@ -120,6 +120,16 @@ void red_write_packets(const packet_index *index, buffer *out)
     }
     out->failed |= harmed.failed;
     free(harmed.items);
+}
+
+void red_write_packets(const packet_index *index, buffer *out)
+{
+    write_packets(index, false, out);
+}
+
+void red_write_packet_ranges(const packet_index *index, buffer *out)
+{
+    write_packets(index, true, out);
 }
 
 /* Header 0 is the main one, and header i + 1 that of tile-part i. */
@@ -156,7 +166,8 @@ void red_collect_bytes(const codestream *stream, harm_list *bytes)
         reader in = reader_of(fields.records);
         for (record found; record_next(&in, fields.format, &found);) {
             if (found.value != 0) {
-                harm_add(bytes, origin + found.first, MIN(origin + found.last + 1, stream->end),
+                harm_add(bytes, origin + found.first,
+                         MIN(origin + found.last + 1, stream->bytes.size),
                          red_record_harm(MODE_BYTE_RANGE, found));
             }
         }

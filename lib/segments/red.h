@@ -24,6 +24,9 @@ harm red_record_harm(address_mode mode, record found);
  * of a packet number. */
 void red_write_packets(const packet_index *index, buffer *out);
 
+/* The same, never in packet mode, whose runs of zeros OpenJPEG 1.5 takes for a damaged EPB. */
+void red_write_packet_ranges(const packet_index *index, buffer *out);
+
 /* Names a sorted list of byte ranges, moved on by `shift`. */
 void red_write_bytes(const harm_list *bytes, size_t stream_size, int64_t shift, buffer *out);
 

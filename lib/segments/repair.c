@@ -4,279 +4,193 @@
 
 #include "segments/epc.h"
 #include "segments/foreign.h"
+#include "segments/frame_start.h"
+#include "segments/miscorrection.h"
+#include "segments/part_mender.h"
+#include "segments/red.h"
 
-#define PROBE_SIZE (1u << 19) /* holds the EPC of any main header with up to seven EPBs */
-
-/* Looks at the segments from `at` on, as far as they are sound. */
-static bool find_epc(span bytes, size_t at, epc *fields, bool *is_valid)
+static jpwl_status mend_main_header(mender *mended, epb first, jpwl_error *error)
 {
-    reader header = reader_at(bytes, at);
-    segment found;
-    if (!segment_find(&header, MARKER_EPC, &found)) {
-        return false;
-    }
-    *is_valid = epc_read(&found, fields);
-    return true;
-}
-
-bool repair_probe(span input, bool search, size_t *length)
-{
-    epb first;
-    *length = 0;
-    if (!mender_find_main(input, search, &first)) {
-        return false;
-    }
-    buffer copy = {0};
-    buffer_put(&copy, span_slice(input, 0, MIN(input.size, PROBE_SIZE)));
-    mender mended = {.bytes = copy.data, .size = copy.size};
-    epc fields;
-    bool is_valid = false;
-    if (mender_take_fields(&mended, &first) && mender_mend_header(&mended, first, mended.size) &&
-        find_epc(mender_span(&mended), first.at, &fields, &is_valid) && is_valid) {
-        *length = fields.length;
-    }
-    mender_free(&mended);
-    buffer_free(&copy);
-    return true;
-}
-
-static jpwl_status mend_main_header(repair *self, epb first, jpwl_error *error)
-{
-    mender *mended = &self->mended;
     bool is_sound = mender_take_fields(mended, &first) &&
                     mender_mend_header(mended, first, mended->size) && mended->damage.count == 0;
     if (mender_ran_out_of_memory(mended)) {
         return error_memory(error);
     }
-    epc fields;
-    bool is_valid = true;
-    find_epc(mender_span(mended), first.at, &fields, &is_valid);
-    if (!is_sound || (!is_valid && mended->doubtful.count > 0)) {
+    bool is_miscorrected =
+        mended->doubtful.count > 0 &&
+        epc_find(reader_at(mender_span(mended), first.at), &(epc){0}) == EPC_DAMAGED;
+    if (!is_sound || is_miscorrected) {
         return error_set(error, JPWL_ERR_UNCORRECTABLE,
                          "the main header is damaged or cut beyond repair");
     }
     return JPWL_OK;
 }
 
-/* DL says where EOC is, which no EPB need cover. */
+/* The main header's parser stops at the first SOT, so that has to be corrected first. If it is
+ * beyond repair, it is taken to be where the main header's EPBs stop covering. */
+static void restore_first_sot(mender *mended)
+{
+    size_t covered = mended->map.count ? epb_l4_end(&mended->map.items[mended->map.count - 1]) : 0;
+    reader header = reader_at(mender_span(mended), MARKER_SIZE);
+    do {
+        if (header.at >= covered && part_mender_take_fields(mended, header.at, &(epb){0})) {
+            return;
+        }
+    } while (!mender_is_exhausted(mended) && segment_next(&header, &(segment){0}));
+    if (peek_u16(header.bytes, header.at) != MARKER_SOT && covered > 0 &&
+        covered + MARKER_SIZE <= mended->size) {
+        store_uint(mended->bytes + covered, MARKER_SOT, MARKER_SIZE);
+    }
+}
+
+/* DL says where EOC is, which no EPB need cover. The copy has room for one that is missing. */
 static void apply_length(repair *self)
 {
     mender *mended = &self->mended;
     epc fields;
-    bool is_valid = false;
-    find_epc(mender_span(mended), self->frame.stream.siz_end, &fields, &is_valid);
-    if (!is_valid || fields.length < self->frame.stream.main_end + MARKER_SIZE) {
+    if (epc_find(codestream_main_header(&self->frame.stream), &fields) != EPC_SOUND ||
+        fields.length < self->frame.stream.main_end + MARKER_SIZE) {
         return;
     }
-    self->frame.lacks_parts = fields.length > mended->size + MARKER_SIZE;
-    if (fields.length <= mended->size) {
-        self->input_used = self->frame.stream.bytes.size = mended->size = fields.length;
+    bool has_eoc = peek_u16(mender_span(mended), mended->size - MARKER_SIZE) == MARKER_EOC;
+    self->frame.lacks_parts = fields.length > mended->size + (has_eoc ? 0 : MARKER_SIZE);
+    if (!self->frame.lacks_parts) {
+        mended->size = fields.length;
         uint8_t *eoc = mended->bytes + mended->size - MARKER_SIZE;
         mended->corrected += (size_t)(eoc[0] != 0xFF) + (eoc[1] != (MARKER_EOC & 0xFF));
         store_uint(eoc, MARKER_EOC, MARKER_SIZE);
     }
 }
 
-static bool take_part_fields(mender *mended, size_t at, epb *first)
+static jpwl_status add_part(salvage *frame, mended_part found, jpwl_error *error)
 {
-    *first =
-        (epb){.l1_start = (uint32_t)at, .at = (uint32_t)at + SOT_SIZE, .own = CODE_PART_HEADER};
-    return mender_take_fields(mended, first);
-}
-
-/* A tile-part need not have an EPB. */
-static bool is_bare_part(span bytes, size_t at)
-{
-    reader header = reader_at(bytes, at + SOT_SIZE);
-    return peek_u32(bytes, at) == UINT32_C(0xFF90000A) &&
-           !segment_find(&header, MARKER_EPB, &(segment){0}) &&
-           peek_u16(bytes, header.at) == MARKER_SOD;
-}
-
-/* Enough of SOT, Lsot and EPB is left to be worth decoding. */
-static bool resembles_part(span bytes, size_t at)
-{
-    const uint8_t *start = bytes.data + at;
-    int distinctive = (start[1] == 0x90) + (start[3] == 0x0A) + (start[SOT_SIZE + 1] == 0x66);
-    return distinctive > 0 &&
-           distinctive + (start[0] == 0xFF) + (start[2] == 0) + (start[SOT_SIZE] == 0xFF) >= 2;
-}
-
-/* The next tile-part that can be repaired, or the end. */
-static size_t resynchronise(mender *mended, size_t at)
-{
-    span bytes = mender_span(mended);
-    for (; at + SOT_SIZE + MARKER_SIZE <= bytes.size && !mender_is_exhausted(mended); at++) {
-        if (resembles_part(bytes, at) &&
-            (take_part_fields(mended, at, &(epb){0}) || is_bare_part(bytes, at))) {
-            return at;
-        }
-    }
-    return bytes.size;
-}
-
-/* Repairs the tile-part at `at`, and returns where the next begins, or 0 if this is none. */
-static size_t mend_part(mender *mended, size_t at)
-{
-    epb first;
-    bool has_epb = take_part_fields(mended, at, &first);
-    if (!has_epb && !is_bare_part(mender_span(mended), at)) {
-        return 0;
-    }
-    size_t length = peek_u32(mender_span(mended), at + PSOT_OFFSET);
-    size_t end = length ? MIN(at + MAX(length, SOT_SIZE), mended->size) : mended->size;
-    size_t limit = mended->size - end <= MARKER_SIZE ? mended->size : end; /* it may cover EOC */
-    if (has_epb && peek_u16(mender_span(mended), end) == MARKER_EOC) {
-        limit = end + MARKER_SIZE;
-    }
-    if (has_epb && !mender_mend_header(mended, first, limit)) {
-        harm_add(&mended->damage, at, end, HARM_ERRORS);
-    }
-    return end;
-}
-
-/* Where tile-parts begin, and how many came before each. */
-typedef LIST_OF(anchor) part_list;
-
-static void mend_parts(repair *self, part_list *starts)
-{
-    mender *mended = &self->mended;
-    size_t at = self->frame.stream.main_end;
-    uint32_t ordinal = 0;
-    while (at + MARKER_SIZE < mended->size && starts->count < MAX_TILE_PARTS) {
-        size_t next = mend_part(mended, at);
-        if (next) {
-            LIST_PUSH(starts, (anchor){(uint32_t)at, ordinal});
-        } else if (peek_u16(mender_span(mended), at) == MARKER_EOC) {
-            self->input_used = self->frame.stream.bytes.size = mended->size = at + MARKER_SIZE;
-            return;
-        } else {
-            next = resynchronise(mended, at + 1);
-            harm_add(&mended->damage, at, next, HARM_ERRORS);
-            self->frame.lacks_parts = true;
-            bool was_one = peek_u32(mender_span(mended), at + PSOT_OFFSET) == next - at;
-            ordinal = was_one ? ordinal : NO_ORDINAL;
-        }
-        ordinal += ordinal != NO_ORDINAL;
-        at = next;
-    }
-}
-
-static void add_all(harm_list *to, const harm_list *from)
-{
-    for (size_t i = 0; i < from->count; i++) {
-        harm_add(to, from->items[i].start, from->items[i].end, from->items[i].kind);
-    }
-    harm_sort(to);
+    codestream *stream = &frame->stream;
+    span whole = stream->bytes;
+    stream->bytes.size = found.end; /* one that has lost bytes then counts as cut short */
+    jpwl_status status = salvage_add_part(frame, found.start, found.ordinal, error);
+    stream->bytes = whole;
+    return status;
 }
 
 static jpwl_status add_parts(repair *self, jpwl_error *error)
 {
-    part_list starts = {0};
-    mend_parts(self, &starts);
-    add_all(&self->frame.damage, &self->mended.damage);
-    jpwl_status status =
-        starts.failed || mender_ran_out_of_memory(&self->mended) ? error_memory(error) : JPWL_OK;
-    for (size_t i = 0; i < starts.count && status == JPWL_OK; i++) {
-        status =
-            salvage_add_part(&self->frame, starts.items[i].offset, starts.items[i].packets, error);
-    }
-    free(starts.items);
-    codestream *stream = &self->frame.stream;
+    salvage *frame = &self->frame;
+    codestream *stream = &frame->stream;
+    mended_parts parts = {0};
+    part_mender_run(&self->mended, stream->main_end, &parts);
+    stream->bytes = mender_span(&self->mended);
     stream->has_eoc = peek_u16(stream->bytes, stream->bytes.size - MARKER_SIZE) == MARKER_EOC;
-    self->frame.lacks_parts |= stream->parts.count == 0;
-    return status;
-}
 
-/* Packet headers that do not parse give a miscorrection away. */
-static jpwl_status distrust_doubtful(repair *self, jpwl_error *error)
-{
-    if (self->mended.doubtful.count == 0 || self->frame.damage.count > 0 ||
-        self->frame.lacks_parts) {
-        return JPWL_OK;
+    /* A tile-part header that an earlier repair gave up on may have sound parity by now. */
+    red_collect_bytes(stream, &frame->damage);
+    harm_add_all(&frame->damage, &self->mended.damage);
+    harm_sort(&frame->damage);
+    bool has_failed = parts.found.failed || mender_ran_out_of_memory(&self->mended);
+    jpwl_status status = has_failed ? error_memory(error) : JPWL_OK;
+    for (size_t i = 0; i < parts.found.count && status == JPWL_OK; i++) {
+        status = add_part(frame, parts.found.items[i], error);
     }
-    packet_index index;
-    jpwl_status status = packet_index_build(&self->frame.stream, &(index_options){0}, &index, NULL);
-    packet_index_free(&index);
-    if (status == JPWL_ERR_FORMAT) {
-        add_all(&self->frame.damage, &self->mended.doubtful);
-    }
-    return status == JPWL_ERR_MEMORY ? error_memory(error) : JPWL_OK;
+    free(parts.found.items);
+    frame->lacks_parts |= parts.has_gaps || stream->parts.count == 0;
+    return status;
 }
 
 /* `first` is NULL if only the tile-parts have EPBs. */
 static jpwl_status open_protected(span input, const epb *first, repair *self, jpwl_error *error)
 {
     self->is_protected = true;
+    buffer_reserve(&self->copy, input.size + MARKER_SIZE);
     buffer_put(&self->copy, input);
+    buffer_put_zeros(&self->copy, MARKER_SIZE);
     if (self->copy.failed) {
         return error_memory(error);
     }
-    self->mended = (mender){.bytes = self->copy.data, .size = self->copy.size};
+    self->mended = (mender){.bytes = self->copy.data, .size = input.size};
     if (first) {
-        TRY(mend_main_header(self, *first, error));
+        TRY(mend_main_header(&self->mended, *first, error));
     }
-    /* The first SOT has yet to be corrected, and the main header's parser wants to see it. */
-    reader header = reader_at(mender_span(&self->mended), MARKER_SIZE);
-    size_t covered = first ? epb_l4_end(&self->mended.map.items[self->mended.map.count - 1]) : 0;
-    while ((header.at < covered || !take_part_fields(&self->mended, header.at, &(epb){0})) &&
-           !mender_is_exhausted(&self->mended) && segment_next(&header, &(segment){0})) {
-    }
-    size_t main_end = peek_u16(header.bytes, header.at) == MARKER_SOT ? header.at : covered;
-    if (main_end > 0 && main_end + MARKER_SIZE <= self->copy.size) {
-        store_uint(self->copy.data + main_end, MARKER_SOT, MARKER_SIZE);
-    }
+    restore_first_sot(&self->mended);
     TRY(codestream_open(mender_span(&self->mended), &self->frame.stream, error));
     apply_length(self);
     TRY(add_parts(self, error));
-    return distrust_doubtful(self, error);
+    self->input_used = MIN(self->mended.size, input.size);
+    return miscorrection_find(&self->mended, input, &self->frame, error);
 }
 
-static bool has_epb(reader header)
+/* What comes before a last EOC and any zeros after that, or else all of `input`. */
+static span before_last_eoc(span input)
 {
-    return segment_find(&header, MARKER_EPB, &(segment){0});
+    size_t end = input.size;
+    while (end > MARKER_SIZE && input.data[end - 1] == 0) {
+        end--;
+    }
+    bool has_eoc = peek_u16(input, end - MARKER_SIZE) == MARKER_EOC;
+    return span_slice(input, 0, has_eoc ? end - MARKER_SIZE : input.size);
 }
 
-static bool announces_epb(const codestream *stream)
+static jpwl_status parse_unprotected(span input, salvage *frame, jpwl_error *error)
 {
-    epc fields;
-    bool is_valid = false;
-    find_epc(span_slice(stream->bytes, 0, stream->main_end), stream->siz_end, &fields, &is_valid);
-    return is_valid && fields.flags & PEPC_EPB;
+    salvage_free(frame);
+    TRY(codestream_parse(input, &frame->stream, error));
+    frame->stream.bytes.size = frame->stream.end;
+    frame->lacks_parts = !frame->stream.has_eoc;
+    return JPWL_OK;
 }
 
 static jpwl_status open_unprotected(span input, repair *self, jpwl_error *error)
 {
-    codestream *stream = &self->frame.stream;
-    TRY(codestream_parse(input, stream, error));
-    self->input_used = stream->has_eoc || !stream->cut_short ? stream->end : input.size;
-    stream->bytes.size = stream->end;
-    self->frame.lacks_parts = !stream->has_eoc;
-    return JPWL_OK;
+    const codestream *stream = &self->frame.stream;
+    jpwl_status status = parse_unprotected(input, &self->frame, error);
+    if (status == JPWL_OK && stream->has_eoc) {
+        self->input_used = stream->end;
+        return JPWL_OK;
+    }
+    /* Whatever cut the frame short may have put EOC after the cut, where it is no packet data. */
+    span cut = before_last_eoc(input);
+    if (cut.size < input.size && status != JPWL_ERR_MEMORY) {
+        return parse_unprotected(cut, &self->frame, error);
+    }
+    self->input_used = stream->cut_short ? input.size : stream->end;
+    return status;
+}
+
+typedef enum {
+    HEADER_UNREADABLE,
+    HEADER_PLAIN,
+    HEADER_HAS_EPB,
+    HEADER_ANNOUNCES_EPB, /* for the tile-parts, with none of its own */
+} header_kind;
+
+static header_kind classify_header(span input)
+{
+    codestream outline;
+    bool is_sound = codestream_open(input, &outline, NULL) == JPWL_OK;
+    reader header = outline.main_end ? codestream_main_header(&outline) : (reader){0};
+    codestream_free(&outline);
+    epc fields;
+    bool announces = epc_find(header, &fields) == EPC_SOUND && fields.flags & PEPC_EPB;
+    if (segment_find(&header, MARKER_EPB, &(segment){0})) {
+        return HEADER_HAS_EPB;
+    }
+    return !is_sound ? HEADER_UNREADABLE : announces ? HEADER_ANNOUNCES_EPB : HEADER_PLAIN;
 }
 
 static jpwl_status open_any(span input, repair *self, jpwl_error *error)
 {
+    header_kind kind = classify_header(input);
+    bool searches = kind == HEADER_HAS_EPB || (kind == HEADER_UNREADABLE && !foreign_name(input));
     epb first;
-    if (mender_find_main(input, false, &first)) {
+    if (mender_find_main(input, searches ? &(uint32_t){0} : NULL, &first)) {
         return open_protected(input, &first, self, error);
     }
-    codestream outline;
-    bool is_sound = codestream_open(input, &outline, NULL) == JPWL_OK;
-    bool shows_epb = outline.main_end && has_epb(codestream_main_header(&outline));
-    bool in_parts_only = is_sound && !shows_epb && announces_epb(&outline);
-    codestream_free(&outline);
-    if ((!is_sound || shows_epb) && mender_find_main(input, true, &first)) {
-        return open_protected(input, &first, self, error);
-    }
-    if (shows_epb) {
+    if (kind == HEADER_HAS_EPB) {
         return error_set(error, JPWL_ERR_UNCORRECTABLE, "the main header is damaged beyond repair");
     }
     if (!span_starts_with(input, SOC_SIZ)) {
         return foreign_refuse(input, error);
     }
-    return in_parts_only ? open_protected(input, NULL, self, error)
-                         : open_unprotected(input, self, error);
+    return kind == HEADER_ANNOUNCES_EPB ? open_protected(input, NULL, self, error)
+                                        : open_unprotected(input, self, error);
 }
 
 /* Padding inside a JP2 file's codestream box stays, so that the file comes back whole. */
@@ -285,7 +199,8 @@ static jpwl_status deal_with_padding(repair *self, span padding, jpwl_error *err
     if (self->boxes.before.size > 0) {
         self->boxes.after = (span){padding.data, padding.size + self->boxes.after.size};
         self->boxes.inner_size -= padding.size;
-    } else if (padding.size > 0 && memmem(padding.data, padding.size, SOC_SIZ.data, SOC_SIZ.size)) {
+    } else if (frame_start_find(padding, &(size_t){0}) ||
+               mender_find_main(padding, NULL, &(epb){0})) {
         return error_set(error, JPWL_ERR_ARGUMENT, "a second frame follows the first");
     }
     return JPWL_OK;
@@ -308,6 +223,12 @@ jpwl_status repair_open(span frame, repair *self, jpwl_error *error)
     for (size_t i = 0; i < stream->parts.count; i++) {
         epc_remark(codestream_part_header(stream, &stream->parts.items[i]), &self->mended.remarks);
     }
+    return salvage_assess(&self->frame, error);
+}
+
+jpwl_status repair_reopen_as_cut(repair *self, jpwl_error *error)
+{
+    TRY(parse_unprotected(before_last_eoc(self->frame.stream.bytes), &self->frame, error));
     return salvage_assess(&self->frame, error);
 }
 

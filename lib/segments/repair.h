@@ -19,8 +19,7 @@ typedef struct {
 jpwl_status repair_open(span frame, repair *self, jpwl_error *error);
 void repair_free(repair *self);
 
-/* Whether `input` begins with a protected main header, however damaged, and the length that its
- * EPC gives, or 0. `search` is as for mender_find_main(). */
-bool repair_probe(span input, bool search, size_t *length);
+/* Takes an unprotected frame as cut short after all, for when its packets show that it is. */
+jpwl_status repair_reopen_as_cut(repair *self, jpwl_error *error);
 
 #endif

@@ -45,7 +45,8 @@ jpwl_status jpwl_find_frame(const void *bytes, size_t size, size_t *start, size_
                             jpwl_error *error)
 {
     span frame;
-    TRY(splitter_next(&(splitter){0}, (span){bytes, size}, INPUT_ENDED, &frame, error));
+    TRY(splitter_next(&(splitter){.corrects = true}, (span){bytes, size}, INPUT_ENDED, &frame,
+                      error));
     *start = frame.size ? (size_t)(frame.data - (const uint8_t *)bytes) : size;
     *length = frame.size;
     return JPWL_OK;

@@ -2,11 +2,12 @@
 
 #include <stdlib.h>
 
+#include "j2k/cinema.h"
 #include "j2k/packet_lengths.h"
 #include "j2k/rewrite.h"
 #include "segments/annotate.h"
 #include "segments/epc.h"
-#include "segments/esd_reader.h"
+#include "segments/esd_anchors.h"
 #include "segments/red.h"
 
 static bool has_ppm(const codestream *stream)
@@ -18,7 +19,7 @@ static bool has_ppm(const codestream *stream)
 jpwl_status salvage_add_part(salvage *self, size_t start, uint32_t ordinal, jpwl_error *error)
 {
     codestream *stream = &self->stream;
-    codestream before = *stream;
+    size_t number = stream->parts.count;
     jpwl_status status = JPWL_ERR_FORMAT;
     /* PPM lists its headers by the tile-parts' places. */
     if (!harm_within(&self->damage, start, start + SOT_SIZE) &&
@@ -28,9 +29,9 @@ jpwl_status salvage_add_part(salvage *self, size_t start, uint32_t ordinal, jpwl
     if (status == JPWL_ERR_MEMORY) {
         return error_memory(error);
     }
-    if (status != JPWL_OK || stream->parts.count == before.parts.count ||
-        harm_within(&self->damage, start, stream->parts.items[before.parts.count].body)) {
-        stream->parts.count = before.parts.count;
+    if (status != JPWL_OK || stream->parts.count == number ||
+        harm_within(&self->damage, start, stream->parts.items[number].body)) {
+        stream->parts.count = number;
         self->lacks_parts = true;
     }
     self->lacks_parts |= stream->cut_short;
@@ -64,9 +65,9 @@ static jpwl_status index_packets(salvage *self, jpwl_error *error)
     index_options options = {&self->damage, &self->anchors, self->lacks_parts, NULL, NULL};
     jpwl_error cause;
     jpwl_status status = packet_index_build(&self->stream, &options, &self->index, &cause);
-    if (status == JPWL_ERR_UNSUPPORTED) {
-        return error_set(error, JPWL_ERR_UNCORRECTABLE,
-                         "the frame is damaged and its packets cannot be indexed: %s",
+    if (status == JPWL_ERR_UNSUPPORTED || status == JPWL_ERR_LIMIT) {
+        return error_set(error, status == JPWL_ERR_LIMIT ? status : JPWL_ERR_UNCORRECTABLE,
+                         "the frame is damaged or cut short, and its packets cannot be indexed: %s",
                          cause.message);
     }
     if (status != JPWL_OK) {
@@ -83,8 +84,8 @@ static jpwl_status index_packets(salvage *self, jpwl_error *error)
 
 jpwl_status salvage_assess(salvage *self, jpwl_error *error)
 {
-    bool has_red = red_is_present(&self->stream);
-    if (has_red) {
+    self->has_red = red_is_present(&self->stream);
+    if (self->has_red) {
         red_collect_bytes(&self->stream, &self->damage);
     }
     harm_sort(&self->damage);
@@ -92,18 +93,29 @@ jpwl_status salvage_assess(salvage *self, jpwl_error *error)
         return error_memory(error);
     }
     bool is_damaged = self->stream.cut_short || has_damaged_body(self);
-    self->is_whole = !has_red && !is_damaged && !self->lacks_parts;
+    self->is_whole = !self->has_red && !is_damaged && !self->lacks_parts;
     if (self->is_whole) {
         return JPWL_OK;
     }
     TRY(find_anchors(self, error));
     bool had_gaps = false;
+    self->lacks_parts |= self->has_red; /* it cannot name the bytes that were missing altogether */
     if (self->lacks_parts) {
-        TRY(codestream_fill_gaps(&self->stream, &had_gaps, error));
+        TRY(codestream_fill_gaps(&self->stream, cinema_tile_parts(&self->stream.image), &had_gaps,
+                                 error));
     }
-    TRY(index_packets(self, error));
+    bool seems_whole = !is_damaged && !had_gaps;
+    jpwl_error cause;
+    jpwl_status status = index_packets(self, &cause);
     self->emptied = packet_index_count_harmed(&self->index);
-    self->is_whole = self->emptied == 0 && !is_damaged && !had_gaps;
+    bool is_opaque = status == JPWL_ERR_UNCORRECTABLE || image_uses_part_2(&self->stream.image);
+    if (seems_whole && !self->has_red &&
+        is_opaque) { /* as far as can be told, only EOC is missing */
+        self->emptied = 0;
+    } else if (status != JPWL_OK) {
+        return error_set(error, status, "%s", cause.message);
+    }
+    self->is_whole = seems_whole && self->emptied == 0;
     return JPWL_OK;
 }
 

@@ -15,6 +15,7 @@ typedef struct {
     bool lacks_parts;    /* tile-parts, or the end of the last, may be missing */
 
     /* salvage_assess() fills these in; the index only if the frame is not whole. */
+    bool has_red;
     bool is_whole;
     packet_index index;
     size_t emptied;

@@ -2,230 +2,134 @@
 
 #include <jpwl/frame.h>
 
+#include "base/util.h"
+#include "j2k/codestream.h"
 #include "j2k/jp2.h"
 #include "segments/foreign.h"
-#include "segments/repair.h"
+#include "segments/frame_start.h"
 
-/* Enough to tell whether damaged bytes are a protected main header, for any number of components.
- */
-#define PROBE_NEEDS (1u << 18)
-#define SIGNATURE_NEEDS 12
+#define LONGEST_DAMAGED_START 48 /* what the main header's code corrects */
+#define SMALLEST_FRAME 81
 
-enum {
-    PHASE_FIRST,           /* nothing has come before */
-    PHASE_AFTER_PLAIN,     /* whatever is not a frame is padding */
-    PHASE_AFTER_PROTECTED, /* it may be a frame with a damaged start */
-    PHASE_HEADER,
-    PHASE_PARTS,     /* `at` is where a tile-part or EOC is due */
-    PHASE_PROTECTED, /* `at` is DL, or 0 */
-};
-
-static bool begins_codestream(span input, size_t at)
+size_t splitter_resynchronise(span input, bool *is_found)
 {
-    return peek_u32(input, at) == UINT32_C(0xFF4FFF51) &&
-           peek_u16(input, at + 4) == 38 + 3 * peek_u16(input, at + 40);
+    size_t at = 1;
+    *is_found = frame_start_find(input, &at);
+    return at;
 }
 
-static bool begins_frame(span input, size_t at)
+/* Moves `start` over a run of one byte, unless that may be the damaged start of a frame. */
+static jpwl_status skip_filler(splitter *self, span input, input_state state)
 {
-    return begins_codestream(input, at) || span_starts_with(span_from(input, at), JP2_SIGNATURE);
-}
-
-static size_t find_frame(span input, size_t from)
-{
-    for (size_t at = from; at + SIGNATURE_NEEDS <= input.size; at++) {
-        if ((input.data[at + 1] == 0x4F || input.data[at + 3] == 0x0C) && begins_frame(input, at)) {
-            return at;
-        }
+    bool may_be_filler = input.size > 0 && (self->previous != PREVIOUS_NONE || input.data[0] == 0 ||
+                                            input.data[0] == 0xFF);
+    while (may_be_filler && self->at < input.size && input.data[self->at] == input.data[0]) {
+        self->at++;
     }
-    return input.size;
-}
-
-size_t splitter_resynchronise(span input)
-{
-    return find_frame(input, 1);
-}
-
-/* For a frame whose own structure does not say where it ends: at the next one. */
-static jpwl_status end_at_next_frame(splitter *self, span input, input_state state, size_t *end)
-{
-    *end = find_frame(input, MAX(self->searched, 1));
-    self->searched = input.size - MIN(input.size, 64);
-    return *end < input.size || state == INPUT_ENDED ? JPWL_OK : JPWL_ERR_AGAIN;
-}
-
-static jpwl_status end_protected(splitter *self, span input, input_state state, size_t *end)
-{
-    size_t length = self->at;
-    if (length == 0) {
-        return end_at_next_frame(self, input, state, end);
-    }
-    if (length > input.size && state != INPUT_ENDED) {
+    size_t end = self->at;
+    if (input.size - end < FRAME_START_SIZE && state != INPUT_ENDED) {
         return JPWL_ERR_AGAIN;
     }
-    *end = MIN(length, input.size);
-    if (peek_u16(input, length - MARKER_SIZE) != MARKER_EOC) { /* damaged, or bytes are missing */
-        *end = MIN(*end, find_frame(span_slice(input, 0, MIN(*end + 64, input.size)), 1));
+    self->start = end == input.size || end > LONGEST_DAMAGED_START ? end : 0;
+    for (size_t at = end - MIN(end, 3); at <= end; at++) { /* a signature begins with 00 or FF */
+        self->start = frame_starts_at(input, at) ? at : self->start;
     }
     return JPWL_OK;
 }
 
-/* Padding has taken the place of EOC, or the frame was cut short and another follows it. */
-static jpwl_status end_broken(splitter *self, span input, input_state state, size_t *end)
+static void begin_frame(splitter *self, span rest)
 {
-    if (input.size < self->at + 64 && state != INPUT_ENDED) {
-        return JPWL_ERR_AGAIN;
-    }
-    return end_at_next_frame(self, input, state, end);
+    bool is_jp2 = span_starts_with(rest, JP2_SIGNATURE);
+    /* Capture cards pad with whatever was in their buffer, which is not worth a search. */
+    bool may_be_padding = self->previous == PREVIOUS_PLAIN && !span_starts_with(rest, SOC_SIZ);
+    self->inner = (extent){.depth = !self->corrects             ? PROBE_NEVER
+                                    : may_be_padding && !is_jp2 ? PROBE_STATED
+                                                                : PROBE_SEARCH};
+    self->phase = is_jp2 ? SPLITTER_BOXES : SPLITTER_CODESTREAM;
+    self->at = is_jp2 ? JP2_SIGNATURE.size : 0;
 }
 
-static jpwl_status end_open_part(splitter *self, span input, input_state state, size_t *end)
+static jpwl_status end_codestream(splitter *self, span frame, input_state state, size_t *end)
 {
-    reader header = reader_at(input, self->at + SOT_SIZE);
-    while (segment_next(&header, &(segment){0})) {
-    }
-    if (peek_u16(input, header.at) != MARKER_SOD) {
-        *end = input.size;
-        return state == INPUT_ENDED ? JPWL_OK : JPWL_ERR_AGAIN;
-    }
-    self->searched = MAX(self->searched, header.at);
-    bool has_eoc = codestream_find_eoc(input, &self->searched);
-    if (!has_eoc && state != INPUT_ENDED) {
-        return JPWL_ERR_AGAIN;
-    }
-    *end = find_frame(span_slice(input, 0, has_eoc ? self->searched + MARKER_SIZE : input.size),
-                      header.at);
+    TRY(extent_find(&self->inner, span_from(frame, self->at), state == INPUT_ENDED));
+    *end = self->at + self->inner.at;
     return JPWL_OK;
 }
 
-static jpwl_status end_parts(splitter *self, span input, input_state state, size_t *end)
+/* A box that is cut short ends where another frame starts inside it. */
+static bool is_cut_box(span file, size_t at, box found, size_t *end)
 {
-    for (;;) {
-        uint16_t marker = peek_u16(input, self->at);
-        if (marker == MARKER_EOC || marker == MARKER_SOC) {
-            *end = self->at + (marker == MARKER_EOC ? MARKER_SIZE : 0);
-            return JPWL_OK;
-        }
-        if (marker != MARKER_SOT || self->at + SOT_SIZE > input.size) {
-            return end_broken(self, input, state, end);
-        }
-        uint32_t length = peek_u32(input, self->at + PSOT_OFFSET);
-        if (length == 0) {
-            return end_open_part(self, input, state, end);
-        }
-        self->searched = self->at;
-        self->at += length;
+    bool fits = found.size <= file.size - at;
+    size_t box_end = fits ? at + found.size : file.size;
+    if (fits &&
+        (found.type != BOX_CODESTREAM || peek_u16(file, box_end - MARKER_SIZE) == MARKER_EOC)) {
+        return false;
     }
+    size_t next = at + found.header_size + 1;
+    span reach = span_slice(file, 0, MIN(box_end + FRAME_START_SIZE, file.size));
+    *end = frame_start_find(reach, &next) ? MIN(next, box_end) : box_end;
+    return !fits || *end < box_end;
 }
 
-/* Sets the phase that follows the main header. */
-static jpwl_status pass_header(splitter *self, span input, input_state state)
+static jpwl_status end_boxes(splitter *self, span file, input_state state, size_t *end)
 {
-    reader header = reader_at(input, MARKER_SIZE);
-    bool is_plain = begins_codestream(input, 0);
-    for (segment found; segment_next(&header, &found);) {
-        is_plain &= found.marker != MARKER_EPB;
-    }
-    bool is_complete = peek_u16(input, header.at) == MARKER_SOT;
-    bool has_all = state == INPUT_ENDED || input.size >= PROBE_NEEDS;
-    if (repair_probe(input, has_all && !(is_plain && is_complete), &self->at)) {
-        self->phase = self->at || is_complete || has_all ? PHASE_PROTECTED : PHASE_HEADER;
-        return self->phase == PHASE_HEADER ? JPWL_ERR_AGAIN : JPWL_OK;
-    }
-    bool may_go_on = is_plain && (reader_left(&header) < SEGMENT_HEAD ||
-                                  peek_u16(input, header.at) >= MARKER_CAP);
-    if (!is_complete && (!has_all || (may_go_on && state != INPUT_ENDED))) {
-        return JPWL_ERR_AGAIN;
-    }
-    if (!span_starts_with(input, SOC_SIZ)) {
-        return JPWL_ERR_FORMAT;
-    }
-    self->phase = PHASE_PARTS;
-    self->at = header.at;
-    return JPWL_OK;
-}
-
-static jpwl_status end_codestream(splitter *self, span input, input_state state, size_t *end)
-{
-    if (self->phase == PHASE_HEADER) {
-        TRY(pass_header(self, input, state));
-    }
-    return self->phase == PHASE_PARTS ? end_parts(self, input, state, end)
-                                      : end_protected(self, input, state, end);
-}
-
-static jpwl_status end_boxes(splitter *self, span input, input_state state, size_t *end)
-{
-    bool has_codestream = false;
-    for (*end = JP2_SIGNATURE.size;;) {
-        box found;
-        jpwl_status status = box_read(span_from(input, *end), &found);
-        bool may_wait = state == INPUT_FLOWING ||
-                        (state == INPUT_PAUSED && (!has_codestream || *end < input.size));
-        if (status == JPWL_ERR_AGAIN && may_wait) {
+    for (box found;; self->at += found.size) {
+        jpwl_status status = box_read(span_from(file, self->at), &found);
+        bool may_be_whole = state == INPUT_PAUSED && self->has_codestream && self->at == file.size;
+        if (status == JPWL_ERR_AGAIN && state != INPUT_ENDED && !may_be_whole) {
             return JPWL_ERR_AGAIN;
         }
-        if (status != JPWL_OK || found.type == peek_u32(JP2_SIGNATURE, 4)) {
+        if (status != JPWL_OK || found.type == BOX_SIGNATURE) {
+            *end = self->at;
             return JPWL_OK;
         }
         if (found.size == 0 && found.type == BOX_CODESTREAM) {
-            size_t start = *end + found.header_size;
-            status = end_codestream(self, span_from(input, start), state, end);
-            *end += start;
-            return status;
+            self->at += found.header_size;
+            self->phase = SPLITTER_CODESTREAM;
+            return end_codestream(self, file, state, end);
         }
-        if (found.size == 0 || found.size > input.size - *end) {
-            *end = input.size;
-            return state == INPUT_ENDED ? JPWL_OK : JPWL_ERR_AGAIN;
+        if ((found.size == 0 || found.size > file.size - self->at) && state != INPUT_ENDED) {
+            return JPWL_ERR_AGAIN;
         }
-        has_codestream |= found.type == BOX_CODESTREAM;
-        *end += found.size;
+        *end = file.size;
+        if (found.size == 0 || is_cut_box(file, self->at, found, end)) {
+            return JPWL_OK;
+        }
+        self->has_codestream |= found.type == BOX_CODESTREAM;
     }
 }
 
-/* Moves `start` over what lies between two frames. */
-static jpwl_status skip_padding(splitter *self, span input, input_state state)
+/* Decides about bytes that do not look like a frame. Returns false if they are to be refused. */
+static bool take_unknown(splitter *self, span rest)
 {
-    span rest = span_from(input, self->start);
-    if (rest.size < 64 && state != INPUT_ENDED) {
-        return JPWL_ERR_AGAIN;
-    }
-    size_t filler = 0;
-    while (filler < rest.size && (rest.data[filler] == 0 || rest.data[filler] == 0xFF) &&
-           !begins_frame(rest, filler)) {
-        filler++;
-    }
-    size_t next = filler;
-    if (self->phase == PHASE_AFTER_PLAIN && !foreign_name(rest) &&
-        !repair_probe(rest, false, &next)) {
-        next = span_starts_with(rest, SOC_SIZ) ? 0 : find_frame(rest, 0);
-    } else if (filler < rest.size && !begins_frame(rest, filler)) {
-        next = 0; /* the filler may be the damaged start of a frame */
-    }
-    if (next + 64 > rest.size && next > 0 && state != INPUT_ENDED) {
-        self->start += next - MIN(next, 64);
-        return JPWL_ERR_AGAIN;
-    }
-    self->start += next;
-    self->phase = PHASE_HEADER;
-    return JPWL_OK;
+    bool is_short = self->inner.searched < SMALLEST_FRAME;
+    bool is_padding =
+        !foreign_name(rest) && self->at == 0 &&
+        (self->previous == PREVIOUS_PLAIN || (self->previous == PREVIOUS_PROTECTED && is_short));
+    self->phase = is_padding ? SPLITTER_PADDING : SPLITTER_CODESTREAM;
+    self->inner.phase = EXTENT_BROKEN;
+    return is_padding || !self->corrects; /* repair may yet make a frame of them */
 }
 
 static jpwl_status find_end(splitter *self, span input, input_state state, size_t *end)
 {
-    if (self->phase < PHASE_HEADER) {
-        TRY(skip_padding(self, input, state));
+    if (self->phase == SPLITTER_FILLER) {
+        TRY(skip_filler(self, input, state));
+        begin_frame(self, span_from(input, self->start));
     }
-    span rest = span_from(input, self->start);
+    while (self->start < input.size) {
+        span rest = span_from(input, self->start);
+        jpwl_status status = self->phase == SPLITTER_BOXES ? end_boxes(self, rest, state, end)
+                                                           : end_codestream(self, rest, state, end);
+        if (status == JPWL_OK && self->phase == SPLITTER_PADDING) {
+            self->start += *end;
+            begin_frame(self, span_from(input, self->start));
+        } else if (status != JPWL_ERR_FORMAT || !take_unknown(self, rest)) {
+            return status;
+        }
+    }
     *end = 0;
-    if (rest.size == 0) {
-        return JPWL_OK;
-    }
-    if (foreign_name(rest) && !mender_find_main(rest, false, &(epb){0})) {
-        return JPWL_ERR_FORMAT;
-    }
-    return span_starts_with(rest, JP2_SIGNATURE) ? end_boxes(self, rest, state, end)
-                                                 : end_codestream(self, rest, state, end);
+    return JPWL_OK;
 }
 
 jpwl_status splitter_next(splitter *progress, span input, input_state state, span *frame,
@@ -234,12 +138,13 @@ jpwl_status splitter_next(splitter *progress, span input, input_state state, spa
     size_t end = 0;
     jpwl_status status = find_end(progress, input, state, &end);
     span rest = span_from(input, progress->start);
-    bool is_protected = progress->phase == PHASE_PROTECTED;
-    size_t limit = is_protected ? MAX_STREAM_SIZE : JPWL_MAX_FRAME_SIZE;
-    if (status == JPWL_ERR_AGAIN && input.size <= limit + PROBE_NEEDS) {
+    bool is_protected = progress->inner.is_protected;
+    bool may_be_protected = is_protected || progress->phase == SPLITTER_BOXES;
+    size_t limit = may_be_protected ? MAX_STREAM_SIZE : JPWL_MAX_FRAME_SIZE;
+    if (status == JPWL_ERR_AGAIN && rest.size <= limit + FRAME_START_SIZE) {
         return error_set(error, JPWL_ERR_AGAIN, "the frame is not complete yet");
     }
-    *progress = (splitter){0};
+    *progress = (splitter){.corrects = progress->corrects};
     if (status == JPWL_ERR_FORMAT) {
         return foreign_refuse(rest, error);
     }
@@ -247,7 +152,7 @@ jpwl_status splitter_next(splitter *progress, span input, input_state state, spa
         return error_set(error, JPWL_ERR_LIMIT, "the frame is larger than the limit of %zu MiB",
                          limit >> 20);
     }
-    progress->phase = is_protected ? PHASE_AFTER_PROTECTED : PHASE_AFTER_PLAIN;
+    progress->previous = is_protected ? PREVIOUS_PROTECTED : PREVIOUS_PLAIN;
     *frame = span_slice(rest, 0, end);
     return JPWL_OK;
 }

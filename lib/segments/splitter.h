@@ -3,16 +3,30 @@
 #ifndef SEGMENTS_SPLITTER_H
 #define SEGMENTS_SPLITTER_H
 
-#include "base/error.h"
-#include "base/span.h"
+#include "segments/extent.h"
 
 /* Progress through one frame, so that feeding it piece by piece takes linear time. Start with
- * zeros; it starts afresh by itself after each frame or error. */
+ * zeros but for `corrects`; it starts afresh by itself after each frame or error. */
 typedef struct {
-    size_t start;
-    size_t at;
-    size_t searched;
-    int phase;
+    /* Whether to correct a damaged main header in order to read its DL. Without that, no input
+     * costs more than a few passes over it, and such a frame ends where the next one starts. */
+    bool corrects;
+
+    enum {
+        PREVIOUS_NONE,
+        PREVIOUS_PLAIN,     /* whatever follows and is not a frame is padding */
+        PREVIOUS_PROTECTED, /* what follows may be a frame that is beyond repair */
+    } previous;
+    enum {
+        SPLITTER_FILLER,
+        SPLITTER_PADDING,
+        SPLITTER_BOXES,
+        SPLITTER_CODESTREAM,
+    } phase;
+    size_t start; /* of the frame */
+    size_t at;    /* from there: the next box, or the codestream */
+    bool has_codestream;
+    extent inner;
 } splitter;
 
 typedef enum {
@@ -30,8 +44,8 @@ typedef enum {
 jpwl_status splitter_next(splitter *progress, span input, input_state state, span *frame,
                           jpwl_error *error);
 
-/* The offset of the next byte after the first that looks like the start of a frame, or
- * `input.size`. For carrying on after an error. */
-size_t splitter_resynchronise(span input);
+/* For carrying on after an error: the offset of the next frame after the first byte or, unless it
+ * `is_found`, of the first byte that more input could still make the start of one. */
+size_t splitter_resynchronise(span input, bool *is_found);
 
 #endif

@@ -52,7 +52,7 @@ static void describe_precincts(const tile *owner, precinct_reach *precincts)
 static jpwl_status describe_tiles(const tile_set *tiles, precinct_reach *precincts,
                                   jpwl_error *error)
 {
-    effort left = {INT64_MAX}; /* the index has been through the same tiles */
+    effort left = {INT64_MAX, MAX_PACKETS}; /* the index has been through the same tiles */
     for (unsigned number = 0; number < image_tiles(&tiles->stream->image); number++) {
         if (tiles->first[number] == NO_PART) {
             continue;

@@ -53,7 +53,7 @@ static jpwl_status deepen(measurer *self, jpwl_error *error)
 
 static jpwl_status measure_tiles(measurer *self, double *errors, jpwl_error *error)
 {
-    effort left = {INT64_MAX}; /* the index has been through the same tiles */
+    effort left = {INT64_MAX, MAX_PACKETS}; /* the index has been through the same tiles */
     for (unsigned number = 0; number < image_tiles(&self->stream->image); number++) {
         if (self->tiles.first[number] == NO_PART) {
             continue;
