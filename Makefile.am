@@ -40,6 +40,7 @@ include tests/daemon/Makefile.inc
 include tests/fec/Makefile.inc
 include tests/fuzz/Makefile.inc
 include tests/j2k/Makefile.inc
+include tests/segments/Makefile.inc
 include tests/simulate/Makefile.inc
 include tests/support/Makefile.inc
 include tests/system/Makefile.inc

@@ -2,8 +2,10 @@ check_LTLIBRARIES += libtestsupport.la
 libtestsupport_la_CPPFLAGS = $(AM_CPPFLAGS) $(CMOCKA_CFLAGS) $(OPENJPEG_CFLAGS)
 libtestsupport_la_SOURCES = \
 	tests/support/frames.c tests/support/frames.h \
+	tests/support/indexed.c tests/support/indexed.h \
 	tests/support/libfec.h \
 	tests/support/network.c tests/support/network.h \
+	tests/support/protection.c tests/support/protection.h \
 	tests/support/remux.c tests/support/remux.h \
 	tests/support/truth.c tests/support/truth.h \
 	tests/support/unit.h \

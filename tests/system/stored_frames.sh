@@ -1,0 +1,68 @@
+#!/bin/bash
+# jpwl protect, repair and inspect, on files and in pipes.
+# shellcheck source=tests/system/common.sh
+. "$(dirname "$0")/common.sh"
+need jq opj_compress
+spoil=${top_builddir:?}/tests/segments/spoil
+checker=${top_srcdir:?}/../shared/judge/check-epb
+
+make_frame one.j2k 200 150 -r 20,4 -t 128,128 -TP L -TLM
+make_frame two.j2k 64 64
+
+while read -ra options; do
+    expect_exit 0 jpwl protect one.j2k --output safe.j2k "${options[@]}"
+    jpwl repair safe.j2k --output - | cmp - one.j2k
+    if [[ -e $checker ]]; then
+        python3 "$checker" safe.j2k >checker.log || fail "wrong segments with ${options[*]}"
+    fi
+done <<'END'
+--ber 0
+--ber 1e-2 --sensitivity measured
+--overhead 45%
+--code crc16 --esd psnr --esd-mode byte-range --esd-in tile-parts
+--code crc32 --esd tse --esd-bytes 1 --esd-by-component --unpacked
+--code none --esd none --unpacked
+--code predefined --tile-part-epc --unpacked
+--code rs:255,9 --esd relative --esd-mode packet-range --unpacked
+END
+expect_exit 2 jpwl protect one.j2k --output safe.j2k --code rs:32,32
+expect_exit 2 jpwl protect one.j2k --output safe.j2k --code crc16 --ber 1e-3
+
+expect_exit 0 jpwl protect one.j2k --output safe.j2k --code rs:48,32
+jpwl inspect safe.j2k --json >report.out
+expect_lines report.out '.[0] | .protected and .state == "intact" and .sensitivity_source == "esd"
+    and (.packets | all(.code == "RS(48,32)" and .esd > 0 and .lost == null))
+    and ([.segments[].marker] | .[:4] == ["SIZ", "EPB", "EPC", "ESD"])'
+"$spoil" bytes 2 <safe.j2k >spoilt.j2k
+expect_exit 3 jpwl inspect spoilt.j2k >table.out
+expect_text table.out "Residual errors"
+expect_text table.out "lost: errors"
+jpwl inspect one.j2k --cinema 2k --json >report.out
+expect_lines report.out '.[0].cinema | (.conforms | not) and any(.breaches[]; .rule == "layers")'
+
+# A frame that is beyond repair is reported, and the frames around it are kept.
+jpwl protect two.j2k --output other.j2k
+{ cat other.j2k && tail -c +200 safe.j2k && cat spoilt.j2k other.j2k; } >reel.j2k
+expect_exit 3 jpwl repair reel.j2k --output repaired.j2k --json >report.out
+expect_lines report.out 'map(.state) == ["intact", "lost", "degraded", "intact"]'
+
+# Each frame comes out of a pipe while that is still open.
+mkfifo pipe
+start filter bash -c 'jpwl protect - --output - <pipe | jpwl repair - --output -'
+exec 3>pipe
+cat one.j2k >&3
+wait_until cmp -s filter.out one.j2k
+cat two.j2k >&3
+exec 3>&-
+await filter
+cat one.j2k two.j2k | cmp - filter.out
+
+printf '\x89PNG\r\n\x1a\n' >picture.png
+: >empty.j2k
+for command in protect repair; do
+    expect_exit 1 jpwl "$command" picture.png --output nothing
+    expect_text last.log "a PNG image"
+    expect_exit 1 jpwl "$command" empty.j2k --output nothing
+    expect_text last.log "it is empty"
+done
+[[ ! -e nothing ]] || fail "a refused input left a file behind"
