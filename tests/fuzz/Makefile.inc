@@ -5,7 +5,7 @@ fuzzers = \
 	tests/fuzz/datagram \
 	tests/fuzz/repair
 EXTRA_PROGRAMS += $(fuzzers) tests/fuzz/seeds
-EXTRA_DIST += tests/fuzz/fuzz.h
+EXTRA_DIST += tests/fuzz/fuzz.h tests/fuzz/ignored.txt
 
 .PHONY: fuzzers
 fuzzers: $(fuzzers) tests/fuzz/seeds
