@@ -56,15 +56,15 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     jpwl_form form = (jpwl_form)(data[0] % 3);
     repair(buffer_span(&file), form);
 
-    splitter progress = {0};
+    splitter progress = {.corrects = data[0] & 8};
     span rest = buffer_span(&file);
     span frame;
     splitter_next(&progress, span_slice(rest, 0, rest.size * data[0] / 256), INPUT_FLOWING, &frame,
                   NULL);
-    progress = (splitter){0};
+    progress = (splitter){.corrects = data[0] & 16};
     for (unsigned frames = 0; frames < 4 && rest.size > 0; frames++) {
         if (splitter_next(&progress, rest, INPUT_ENDED, &frame, NULL) != JPWL_OK) {
-            rest = span_from(rest, splitter_resynchronise(rest));
+            rest = span_from(rest, splitter_resynchronise(rest, &(bool){false}));
         } else if (frame.size > 0) {
             repair(frame, form);
             rest = span_from(rest, (size_t)(frame.data - rest.data) + frame.size);
