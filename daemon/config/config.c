@@ -267,6 +267,16 @@ void config_free(configuration *loaded)
     *loaded = (configuration){0};
 }
 
+const char *config_addresses(const channel_config *channel)
+{
+    return channel->endpoint.text;
+}
+
+const char *config_transport_name(const channel_config *channel)
+{
+    return channel->transport == CONFIG_TRANSPORT_XDP ? "xdp" : "udp";
+}
+
 jpwl_status config_load_profile(const char *path, const char *name, link_profile *profile,
                                 jpwl_error *error)
 {

@@ -48,6 +48,10 @@ jpwl_status config_parse(const char *name, span bytes, configuration *loaded, jp
 
 void config_free(configuration *loaded);
 
+/* For the log and the status report. */
+const char *config_addresses(const channel_config *channel);
+const char *config_transport_name(const channel_config *channel);
+
 /* Reads the file for one of its profiles. */
 jpwl_status config_load_profile(const char *path, const char *name, link_profile *profile,
                                 jpwl_error *error);

@@ -19,6 +19,7 @@ typedef struct {
     bool greeted;
     publisher *publishing; /* it may take one of these roles, for good */
     subscriber *subscribing;
+    const channel *joined;
 } client;
 
 static void drop_role(client *self)
@@ -27,6 +28,7 @@ static void drop_role(client *self)
     subscriber_free(self->subscribing);
     self->publishing = NULL;
     self->subscribing = NULL;
+    self->joined = NULL;
 }
 
 static void dismiss(client *self)
@@ -113,6 +115,7 @@ static jpwl_status take_role(client *self, const message *request, jpwl_error *e
     if (!self->publishing && !self->subscribing) {
         return error_memory(error);
     }
+    self->joined = chosen;
     connection_send(self->peer, head_new(MESSAGE_READY, 0), (shared_span){0});
     return JPWL_OK;
 }
@@ -232,6 +235,17 @@ void client_turn_away(clientele *all, int fd, const char *reason)
     }
     buffer_free(&head);
     close(fd);
+}
+
+void client_dismiss_all(clientele *all, const channel *only)
+{
+    RING_EACH(link, &all->clients)
+    {
+        client *each = CONTAINER_OF(link, client, link);
+        if (!only || each->joined == only) {
+            dismiss(each);
+        }
+    }
 }
 
 void client_close_all(clientele *all)

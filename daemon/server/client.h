@@ -4,6 +4,7 @@
 
 #include <uv.h>
 
+#include "daemon/channel/channel.h"
 #include "daemon/log.h"
 #include "daemon/ring.h"
 
@@ -24,6 +25,10 @@ void client_open(clientele *all, int fd);
 
 /* Tells a newly accepted socket why it cannot be served, and closes it. */
 void client_turn_away(clientele *all, int fd, const char *reason);
+
+/* Takes the clients of one channel, or with NULL every client, off their channels at once. Each is
+ * closed when it has read what it is owed. */
+void client_dismiss_all(clientele *all, const channel *only);
 
 void client_close_all(clientele *all);
 

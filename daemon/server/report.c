@@ -48,9 +48,9 @@ static void put_channel_json(json_writer *json, const channel *shown)
     json_begin_object(json, NULL);
     json_string(json, "name", config->name);
     json_string(json, "direction", config->listens ? "listen" : "send");
-    json_string(json, "address", config->endpoint.text);
+    json_string(json, "address", config_addresses(config));
     json_string(json, "profile", config->profile_name[0] ? config->profile_name : NULL);
-    json_string(json, "transport", config->transport == CONFIG_TRANSPORT_XDP ? "xdp" : "udp");
+    json_string(json, "transport", config_transport_name(config));
     json_string(json, "transport_mode", transport_mode(shown->transport));
     metrics list = {0};
     shown->kind->count(shown, &list);
@@ -103,7 +103,7 @@ static void put_channel_text(buffer *out, const channel *shown)
 {
     const channel_config *config = &shown->config;
     text_format(out, "\n%s: %s %s over %s", config->name,
-                config->listens ? "listening on" : "sending to", config->endpoint.text,
+                config->listens ? "listening on" : "sending to", config_addresses(config),
                 transport_mode(shown->transport));
     if (config->profile_name[0]) {
         text_format(out, ", profile %s", config->profile_name);
