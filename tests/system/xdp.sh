@@ -4,17 +4,14 @@ more_frames=${JPWL_TEST_FRAMES:+$(realpath "$JPWL_TEST_FRAMES")}
 here=$(dirname "$(realpath "$0")")
 # shellcheck source=tests/system/common.sh
 source "$here/common.sh"
-need opj_compress python3 setpriv prlimit
+need opj_compress python3 prlimit
 # shellcheck source=tests/system/namespaces.sh
 source "$here/namespaces.sh"
+need_xdp
 
 # The daemons run with what the systemd drop-in grants, and the right to read another user's build.
 granted=+dac_override,+bpf,+ipc_lock,+net_admin,+net_raw
 confined=(setpriv --bounding-set "-all,$granted")
-for capability in bpf ipc_lock net_admin net_raw; do
-    setpriv --dump | grep "^Capability bounding set:.*\b$capability\b" >/dev/null ||
-        skip "AF_XDP needs CAP_${capability^^}"
-done
 
 make_frames() {
     "${top_builddir:?}/tests/tools/picture" 2048 1080 12 0 >cinema.ppm

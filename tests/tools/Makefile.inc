@@ -5,6 +5,10 @@ tests_tools_hop_SOURCES = \
 	tests/tools/hop_damage.c tests/tools/hop_damage.h \
 	tests/tools/hop_options.c tests/tools/hop_options.h
 
+check_PROGRAMS += tests/tools/cable
+tests_tools_cable_SOURCES = tests/tools/cable.c tests/tools/hop_damage.c
+tests_tools_cable_LDADD = -lm
+
 noinst_PROGRAMS += tests/tools/picture
 tests_tools_picture_LDADD = -lm
 

@@ -5,11 +5,14 @@ libtransport_harness_la_LIBADD = libtransport.la libbase.la $(CMOCKA_LIBS)
 
 transport_test_cppflags = $(AM_CPPFLAGS) $(UV_CFLAGS) $(CMOCKA_CFLAGS)
 transport_tests = tests/transport/udp_test
+xdp_system_tests = \
+	tests/system/bit_errors.sh \
+	tests/system/xdp.sh
 if HAVE_XDP
 transport_tests += tests/transport/packet_test tests/transport/xdp_test
-TESTS += tests/system/xdp.sh
+TESTS += $(xdp_system_tests)
 endif
-EXTRA_DIST += tests/system/namespaces.sh tests/system/xdp.sh
+EXTRA_DIST += tests/system/namespaces.sh $(xdp_system_tests)
 check_PROGRAMS += $(transport_tests)
 TESTS += $(transport_tests)
 
