@@ -6,10 +6,13 @@
 
 void harm_add(harm_list *list, size_t start, size_t end, harm kind)
 {
-    harmed_range *last = list->count ? &list->items[list->count - 1] : NULL;
-    if (last && last->end == start && last->kind == kind && start < end) {
-        last->end = (uint32_t)end;
-    } else if (start < end) {
+    if (start >= end) {
+        return;
+    }
+    size_t last = list->count - 1;
+    if (list->count > 0 && list->items[last].end == start && list->items[last].kind == kind) {
+        list->items[last].end = (uint32_t)end;
+    } else {
         LIST_PUSH(list, (harmed_range){(uint32_t)start, (uint32_t)end, kind});
     }
 }

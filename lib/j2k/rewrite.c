@@ -65,6 +65,7 @@ jpwl_status rewrite_stripped(const codestream *stream, buffer *out, jpwl_error *
 typedef struct {
     const codestream *stream;
     const packet_index *index;
+    bool unpacks; /* headers move from PPM or PPT to their packets */
     bool has_ppm;
     bool plm_overflows;    /* a tile-part's lengths take more than Nplm can count */
     bool packed_overflows; /* there are more than 256 PPM or PPT segments */
@@ -95,6 +96,39 @@ static void put_empty_header(const packet *harmed, buffer *out)
                     empty_header_size(harmed));
 }
 
+/* Appends a packet's header if that was in PPM or PPT. */
+static void put_packed_header(const packet_index *index, const packet *found, buffer *out)
+{
+    if (found->flags & PACKET_PACKED && found->harm) {
+        put_empty_header(found, out);
+    } else if (found->flags & PACKET_PACKED) {
+        buffer_put(out,
+                   span_slice(buffer_span(&index->packed), found->packed_start, found->packed_end));
+    }
+}
+
+static uint32_t new_size(const packet *found)
+{
+    return found->harm ? rewrite_empty_size(found) : packet_size(found);
+}
+
+/* OpenJPEG refuses a tile without a byte of data, as packed headers and empty packets leave it. */
+static bool leaves_a_tile_bare(const codestream *stream, const packet_index *index)
+{
+    uint8_t filled[MAX_TILES / 8 + 1] = {0};
+    for (size_t i = 0; i < index->packets.count; i++) {
+        const packet *found = &index->packets.items[i];
+        filled[found->tile / 8] |= (uint8_t)((new_size(found) > 0) << found->tile % 8);
+    }
+    for (size_t i = 0; i < stream->parts.count; i++) {
+        unsigned number = stream->parts.items[i].tile;
+        if (!(filled[number / 8] >> number % 8 & 1)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 /* Lists the lengths and the packed headers of a tile-part, and returns the size of its body. */
 static size_t survey_packets(rewriter *self, size_t number)
 {
@@ -103,15 +137,14 @@ static size_t survey_packets(rewriter *self, size_t number)
     self->lengths.size = self->packed.size = 0;
     for (size_t i = index->part_first[number]; i < index->part_first[number + 1]; i++) {
         const packet *found = &index->packets.items[i];
-        uint32_t size = found->harm ? rewrite_empty_size(found) : packet_size(found);
+        uint32_t size = new_size(found);
+        put_packed_header(index, found, &self->packed);
+        if (self->unpacks) {
+            size += (uint32_t)self->packed.size;
+            self->packed.size = 0;
+        }
         buffer_put_varint(&self->lengths, size);
         body += size;
-        if (found->flags & PACKET_PACKED && found->harm) {
-            put_empty_header(found, &self->packed);
-        } else if (found->flags & PACKET_PACKED) {
-            buffer_put(&self->packed, span_slice(buffer_span(&index->packed), found->packed_start,
-                                                 found->packed_end));
-        }
     }
     return body;
 }
@@ -167,6 +200,28 @@ static void write_main_header(rewriter *self, buffer *out)
     }
 }
 
+static void write_packet(const rewriter *self, const packet *found, buffer *out)
+{
+    span bytes = span_slice(self->stream->bytes, found->start, found->end);
+    if (!found->harm && !self->unpacks) {
+        buffer_put(out, bytes);
+        return;
+    }
+    bool had_sop = bytes.size >= SOP_SIZE && peek_u32(bytes, 0) == SOP_OPENING;
+    if (found->harm ? found->flags & PACKET_MAY_HAVE_SOP : had_sop) {
+        buffer_put_uint(out, SOP_OPENING, SEGMENT_HEAD);
+        buffer_put_uint(out, found->sequence, 2);
+    }
+    if (self->unpacks) {
+        put_packed_header(self->index, found, out);
+    }
+    if (!found->harm) {
+        buffer_put(out, span_from(bytes, had_sop ? SOP_SIZE : 0));
+    } else if (!(found->flags & PACKET_PACKED)) {
+        put_empty_header(found, out);
+    }
+}
+
 static void write_part(const rewriter *self, size_t number, buffer *out)
 {
     const codestream *stream = self->stream;
@@ -175,19 +230,7 @@ static void write_part(const rewriter *self, size_t number, buffer *out)
     buffer_put(out, span_slice(buffer_span(&self->headers), self->header_ends[number],
                                self->header_ends[number + 1]));
     for (size_t i = self->index->part_first[number]; i < self->index->part_first[number + 1]; i++) {
-        const packet *found = &self->index->packets.items[i];
-        if (!found->harm) {
-            buffer_put(out, span_slice(stream->bytes, found->start, found->end));
-            continue;
-        }
-        if (found->flags & PACKET_MAY_HAVE_SOP) {
-            size_t opened = segment_open(out, MARKER_SOP);
-            buffer_put_uint(out, found->sequence, 2);
-            segment_close(out, opened);
-        }
-        if (!(found->flags & PACKET_PACKED)) {
-            put_empty_header(found, out);
-        }
+        write_packet(self, &self->index->packets.items[i], out);
     }
 }
 
@@ -222,10 +265,13 @@ jpwl_status rewrite_emptied(const codestream *stream, const packet_index *index,
                             buffer *out, jpwl_error *error)
 {
     reader header = codestream_main_header(stream);
+    bool has_ppm = segment_find(&header, MARKER_PPM, &(segment){0});
+    bool unpacks = (has_ppm || index->packed.size > 0) && leaves_a_tile_bare(stream, index);
     rewriter self = {
         .stream = stream,
         .index = index,
-        .has_ppm = segment_find(&header, MARKER_PPM, &(segment){0}),
+        .unpacks = unpacks,
+        .has_ppm = has_ppm && !unpacks,
         .part_lengths = calloc(stream->parts.count + 1, sizeof(*self.part_lengths)),
         .header_ends = calloc(stream->parts.count + 1, sizeof(*self.header_ends)),
         .next_ppt = calloc(image_tiles(&stream->image), sizeof(*self.next_ppt)),

@@ -8,7 +8,8 @@
 /* Changes nothing else. */
 jpwl_status rewrite_stripped(const codestream *stream, buffer *out, jpwl_error *error);
 
-/* Replaces each harmed packet with an empty one, and ends the main header with `extra`. */
+/* Replaces each harmed packet with an empty one, and ends the main header with `extra`. Packed
+ * headers stay packed, unless that would leave a tile with no data. */
 jpwl_status rewrite_emptied(const codestream *stream, const packet_index *index, span extra,
                             buffer *out, jpwl_error *error);
 

@@ -41,24 +41,32 @@ size_t epb_plan_first_capacity(const header_plan *header, uint32_t pepb)
     return capacity(position_of(true, header->is_main, header->plan->siz_end), pepb);
 }
 
+/* How much more the header's last EPB can cover by this method. */
+static size_t room_in_last(const header_plan *header, uint32_t pepb)
+{
+    if (!header->is_open || header->next_is_new) {
+        return 0;
+    }
+    const epb_plan *plan = header->plan;
+    epb_range last = plan->ranges.items[plan->ranges.count - 1];
+    epb_position position = position_of(last.opens_header, header->is_main, plan->siz_end);
+    return last.pepb == pepb ? capacity(position, pepb) - last.size : 0;
+}
+
 void epb_plan_cover(header_plan *header, size_t size, uint32_t pepb)
 {
     epb_plan *plan = header->plan;
     while ((size > 0 || !header->is_open) && !plan->ranges.failed) {
-        epb_range *last = header->is_open ? &plan->ranges.items[plan->ranges.count - 1] : NULL;
-        size_t room = 0;
-        if (last && last->pepb == pepb && !header->next_is_new) {
-            room = capacity(position_of(last->opens_header, header->is_main, plan->siz_end), pepb) -
-                   last->size;
-        }
-        if (room == 0) {
-            LIST_PUSH(&plan->ranges, (epb_range){0, pepb, !header->is_open, false});
-            header->is_open = true;
-            header->next_is_new = false;
+        size_t room = room_in_last(header, pepb);
+        size_t taken = MIN(room, size);
+        if (taken > 0) {
+            plan->ranges.items[plan->ranges.count - 1].size += (uint32_t)taken;
+            size -= taken;
             continue;
         }
-        last->size += (uint32_t)MIN(room, size);
-        size -= MIN(room, size);
+        LIST_PUSH(&plan->ranges, (epb_range){0, pepb, !header->is_open, false});
+        header->is_open = true;
+        header->next_is_new = false;
     }
 }
 

@@ -158,6 +158,27 @@ static void test_a_miscorrected_packet_header_is_noticed(void **state)
     trial_free(&self);
 }
 
+static void test_a_tile_with_packed_headers_may_lose_all_its_data(void **state)
+{
+    (void)state;
+    for (unsigned packed = REMUX_PPM; packed <= REMUX_PPT; packed *= 2) {
+        recipe how = {.tile = 100, .remux = packed | REMUX_NO_SOP | REMUX_PLM};
+        trial self = trial_of(how, WITH_RS(40, 32));
+        buffer received = spliced(buffer_span(&self.sent), 0, 0, (span){0});
+        ruin(&received, self.parts[1].body, self.parts[1].end);
+        outcome repaired = repair_outcome(buffer_span(&received), JPWL_FORM_PLAIN);
+        assert_in_range(repaired.emptied, 12, packets_in(&self, 1)); /* some have no body */
+        indexed found = index_frame(buffer_span(&repaired.bytes));
+        assert_consistent(&found);
+        assert_int_equal(found.index.packed.size, 0);
+        assert_true(frame_psnr(buffer_span(&self.frame), buffer_span(&repaired.bytes)) > 15);
+        indexed_free(&found);
+        buffer_free(&repaired.bytes);
+        buffer_free(&received);
+        trial_free(&self);
+    }
+}
+
 static void test_a_lost_main_header_is_refused(void **state)
 {
     (void)state;
@@ -213,6 +234,7 @@ int main(void)
         cmocka_unit_test(test_lost_epb_fields_cost_only_what_follows),
         cmocka_unit_test(test_parity_lost_in_a_hole_does_not_blank_the_data),
         cmocka_unit_test(test_a_miscorrected_packet_header_is_noticed),
+        cmocka_unit_test(test_a_tile_with_packed_headers_may_lose_all_its_data),
         cmocka_unit_test(test_a_lost_main_header_is_refused),
         cmocka_unit_test(test_random_edits),
     };

@@ -14,6 +14,7 @@ enum {
     REMUX_PSOT_ZERO = 1 << 5,
     REMUX_SHORT_TLM = 1 << 6, /* with 16-bit lengths */
     REMUX_MARKERS_IN_COMMENT = 1 << 7,
+    REMUX_NO_SOP = 1 << 8,
 };
 
 /* A zero takes the default that is given. */

@@ -37,7 +37,7 @@ static void split_packets(unsigned changes, span packets, buffer *headers, buffe
         size_t header_end = find_marker(packets, at + SOP_SIZE, MARKER_EPH) + MARKER_SIZE;
         end = find_marker(packets, header_end, MARKER_SOP);
         size_t before = body->size;
-        if (!(changes & REMUX_SPARSE_SOP) || number % 3 == 1) {
+        if (!(changes & REMUX_NO_SOP) && (!(changes & REMUX_SPARSE_SOP) || number % 3 == 1)) {
             buffer_put(body, span_slice(packets, at, at + SOP_SIZE));
         }
         buffer_put(changes & (REMUX_PPM | REMUX_PPT) ? headers : body,
@@ -89,6 +89,11 @@ static int compare_turns(const void *left, const void *right)
 static void put_main_header(const remuxer *self, buffer *out)
 {
     buffer_put(out, span_slice(self->stream.bytes, 0, self->stream.main_end));
+    reader header = codestream_main_header(&self->stream);
+    segment style;
+    if (self->changes & REMUX_NO_SOP && segment_find(&header, MARKER_COD, &style)) {
+        buffer_set_uint(out, style.start + SEGMENT_HEAD, style.body.data[0] & ~2u, 1);
+    }
     if (self->changes & REMUX_MARKERS_IN_COMMENT) {
         put_segment(out, MARKER_COM, SPAN_OF("\0\0"),
                     SPAN_OF("\xFF\xD9\xFF\x4F\xFF\x51\xFF\x90\0\x0A\xFF\x66"));
