@@ -1,8 +1,10 @@
 # Only "make bench" builds these.
-benchmarks = tests/bench/carry tests/bench/coding tests/bench/datagrams tests/bench/sensitivity
+benchmarks = tests/bench/carry tests/bench/coding tests/bench/datagrams tests/bench/sensitivity \
+	tests/bench/wholeness
 EXTRA_PROGRAMS += $(benchmarks)
 EXTRA_DIST += \
 	docs/benchmarks.md \
+	tests/bench/accuracy.sh \
 	tests/bench/chart.awk \
 	tests/bench/common.sh \
 	tests/bench/quality.sh \
@@ -32,3 +34,5 @@ tests_bench_coding_SOURCES = tests/bench/coding.c tests/bench/coding_support.h
 tests_bench_sensitivity_LDADD = libcore.la
 tests_bench_sensitivity_SOURCES = tests/bench/sensitivity.c tests/support/truth.c
 tests_bench_sensitivity_CPPFLAGS = $(AM_CPPFLAGS)
+
+tests_bench_wholeness_LDADD = libcore.la

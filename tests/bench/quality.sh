@@ -11,6 +11,8 @@ contenders=(
     "equal|jpwld, equal protection|jpwld|$profile, protection: equal"
     "srt|SRT, retransmission|srt|"
     "srt-fec|SRT, FEC|srt|fec,cols:10,rows:5,arq:never"
+    "feedback|jpwld, feedback|jpwld|$profile, feedback: on, latency: 120ms"
+    "matched|jpwld, feedback, SRT's overhead|jpwld|overhead: MATCHED, feedback: on, latency: 120ms"
 )
 
 photographs=(LadyBird Wood Dune)
@@ -31,10 +33,18 @@ choose_contenders() {
     ((${#chosen[@]} == 0)) || contenders=("${chosen[@]}")
 }
 
+# matched_overhead DELAY LOSS: what SRT's retransmission took there, less a point for our reports.
+matched_overhead() {
+    awk -F '\t' -v delay="$1" -v loss="$2" '$1 == delay && $2 == loss && $3 ~ /retransmission/ {
+        print ($7 > 1 ? $7 - 1 : 0) "%"; found = 1
+    } END { exit !found }' cells.tsv || misuse "--only: matched needs srt before it"
+}
+
 # run_cell CONTENDER DELAY LOSS: adds a line to cells.tsv.
 run_cell() {
     local title carrier setting port wire
     IFS='|' read -r _ title carrier setting <<<"$1"
+    [[ $setting != *MATCHED* ]] || setting=${setting/MATCHED/$(matched_overhead "$2" "$3")}
     note "$title: $2 ms, $3% loss"
     port=$(free_port)
     rm -f hop.out
@@ -78,4 +88,4 @@ for delay in "${delays[@]}"; do
     print_table "$delay"
 done
 cp cells.tsv "$BENCH_OUTPUT/quality.tsv"
-awk -f "$here/chart.awk" cells.tsv >"$BENCH_OUTPUT/quality.svg"
+grep -v "SRT's overhead" cells.tsv | awk -f "$here/chart.awk" >"$BENCH_OUTPUT/quality.svg"
