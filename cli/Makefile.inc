@@ -4,7 +4,9 @@ jpwl_SOURCES = \
 	cli/command.h \
 	cli/console.c cli/console.h \
 	cli/convert.c cli/convert.h \
+	cli/delivery_json.c cli/delivery_json.h \
 	cli/frame_input.c cli/frame_input.h \
+	cli/frame_labels.c cli/frame_labels.h \
 	cli/inspect.c \
 	cli/inspect/as_json.c \
 	cli/inspect/as_table.c \

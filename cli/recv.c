@@ -4,10 +4,11 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "base/util.h"
 #include "cli/arguments.h"
 #include "cli/console.h"
+#include "cli/delivery_json.h"
 #include "cli/interrupt.h"
+#include "cli/notices.h"
 #include "cli/output_file.h"
 
 typedef struct {
@@ -20,37 +21,8 @@ typedef struct {
     uint64_t lost; /* includes `skipped` */
     uint64_t skipped;
     bool has_replaced;
+    notices warnings;
 } receiving;
-
-static const struct {
-    const char *name;
-    jpwl_count count;
-} json_counts[] = {
-    {"frames", JPWL_COUNT_FRAMES},
-    {"frames_skipped", JPWL_COUNT_FRAMES_SKIPPED},
-    {"datagrams", JPWL_COUNT_DATAGRAMS},
-    {"datagrams_missing", JPWL_COUNT_DATAGRAMS_MISSING},
-    {"datagrams_damaged", JPWL_COUNT_DATAGRAMS_DAMAGED},
-    {"packets", JPWL_COUNT_PACKETS},
-    {"packets_emptied", JPWL_COUNT_PACKETS_EMPTIED},
-};
-
-static exit_status print_line(const jpwl_delivery *delivery, const char *file)
-{
-    const char *cause = jpwl_delivery_message(delivery);
-    json_writer json = {0};
-    json_begin_object(&json, NULL);
-    json_uint(&json, "number", jpwl_delivery_number(delivery));
-    json_string(&json, "state", frame_state_name(jpwl_delivery_state(delivery)));
-    json_string(&json, "file", file);
-    json_uint(&json, "bytes", jpwl_delivery_size(delivery));
-    for (size_t i = 0; i < ARRAY_LENGTH(json_counts); i++) {
-        json_uint(&json, json_counts[i].name, jpwl_delivery_count(delivery, json_counts[i].count));
-    }
-    json_string(&json, "cause", *cause ? cause : NULL);
-    json_end_object(&json);
-    return console_print_json(&json);
-}
 
 static jpwl_status name_file(receiving *self, span frame, char path[PATH_MAX], jpwl_error *error)
 {
@@ -73,7 +45,7 @@ static exit_status take_delivery(receiving *self, const jpwl_delivery *delivery)
     if (state == JPWL_FRAME_LOST) {
         self->lost += jpwl_delivery_count(delivery, JPWL_COUNT_FRAMES);
         self->skipped += jpwl_delivery_count(delivery, JPWL_COUNT_FRAMES_SKIPPED);
-        return self->json ? print_line(delivery, NULL) : EXIT_DONE;
+        return self->json ? delivery_print_json(delivery, NULL) : EXIT_DONE;
     }
     span frame = {jpwl_delivery_data(delivery), jpwl_delivery_size(delivery)};
     char path[PATH_MAX] = "-";
@@ -82,9 +54,13 @@ static exit_status take_delivery(receiving *self, const jpwl_delivery *delivery)
         output_write(path, frame, &error) != JPWL_OK) {
         return console_fail("%s", error.message);
     }
+    const char *fault = jpwl_delivery_messages_fault(delivery);
+    if (*fault) {
+        notices_add(&self->warnings, "left out a picture message", fault);
+    }
     self->written++;
     self->degraded += state == JPWL_FRAME_DEGRADED;
-    return self->json ? print_line(delivery, path) : EXIT_DONE;
+    return self->json ? delivery_print_json(delivery, path) : EXIT_DONE;
 }
 
 static exit_status receive_frames(receiving *self)
@@ -160,6 +136,7 @@ static exit_status run_recv(const command_line *line)
                              ? console_fail("%s", error.message)
                              : receive_frames(&self);
     jpwl_subscriber_close(self.subscriber);
+    notices_finish(&self.warnings);
     return sum_up(&self, status);
 }
 

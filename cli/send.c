@@ -5,6 +5,7 @@
 #include "cli/arguments.h"
 #include "cli/console.h"
 #include "cli/frame_input.h"
+#include "cli/frame_labels.h"
 #include "cli/notices.h"
 #include "client/clock.h"
 #include "text/words.h"
@@ -26,6 +27,7 @@ typedef struct {
     nanoseconds next_due;
     uint64_t sent;
     frame_origin origins[WINDOW]; /* by sequence number */
+    frame_labels labels;
     notices warnings;
     bool any_refused;
 } sending;
@@ -101,6 +103,7 @@ static jpwl_status send_frame(sending *self, span frame, frame_origin origin, jp
     if (self->interval) {
         wait_for_turn(self);
     }
+    jpwl_publisher_set_messages(self->publisher, frame_labels_for(&self->labels, self->sent));
     jpwl_status status =
         jpwl_publisher_send(self->publisher, frame.data, frame.size, JPWL_FOREVER, error);
     if (status == JPWL_ERR_LIMIT) {
@@ -152,7 +155,8 @@ static exit_status run_send(const command_line *line)
     sending self = {0};
     jpwl_error error;
     const char *fps = options_value(line, "fps");
-    if (fps && parse_interval(fps, &self.interval, &error) != JPWL_OK) {
+    if ((fps && parse_interval(fps, &self.interval, &error) != JPWL_OK) ||
+        frame_labels_read(&self.labels, line, &error) != JPWL_OK) {
         return console_misuse("%s", error.message);
     }
     if (jpwl_publisher_open(options_value(line, "socket"), options_value(line, "channel"),
@@ -173,6 +177,7 @@ static const option_spec send_options[] = {
     SOCKET_OPTION,
     {"channel", "NAME", "a channel that sends", true},
     {"fps", "N", "send this many frames a second: 24, 29.97 or 30000/1001", false},
+    LABEL_OPTIONS,
     {0},
 };
 
@@ -181,6 +186,7 @@ const command send_command = {
     .summary = "Publish frames, and return once the last is on the wire",
     .synopsis = "--channel NAME [OPTION...] FILE...",
     .examples = "  jpwl send --channel camera --fps 24 frames/*.j2k\n"
+                "  jpwl send --channel camera --caption 'North gate' still.jp2\n"
                 "  ffmpeg -i film.mov -c:v jpeg2000 -f image2pipe - | jpwl send --channel camera "
                 "--fps 24 -\n",
     .options = send_options,

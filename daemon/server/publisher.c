@@ -1,9 +1,12 @@
 #include "daemon/server/publisher.h"
 
-#include <jpwl/frame.h>
+#include <jpwl/client.h>
 #include <stdlib.h>
 
+#include "client/messages.h"
 #include "segments/splitter.h"
+
+static_assert(JPWL_MAX_MESSAGES_SIZE == MAX_MESSAGES_SIZE, "the wire must carry what is accepted");
 
 /* It bounds the receipts that one message can cause. */
 #define FRAMES_PER_MESSAGE 4096
@@ -20,6 +23,7 @@ struct publisher {
     shared_span rest;
     splitter progress;
     nanoseconds interval;
+    frame_metadata metadata;
     size_t frames_found;
     span next;
     jpwl_error next_fault;
@@ -51,6 +55,7 @@ static void take(frame_source *source, outgoing_frame *frame)
     publisher *self = CONTAINER_OF(source, publisher, source);
     frame->sequence = self->messages - 1;
     frame->interval = self->interval;
+    frame->metadata = self->metadata;
     if (self->next_fault.status == JPWL_OK) {
         frame->bytes = shared_hold(self->rest.owner, self->next);
         frame->more = look_ahead(self);
@@ -84,6 +89,21 @@ static void settled(frame_source *source, const outgoing_frame *frame)
     finish_if_settled(self);
 }
 
+static jpwl_status take_metadata(frame_metadata *metadata, const message *request,
+                                 jpwl_error *error)
+{
+    span encoded = message_bytes(request, FIELD_MESSAGES);
+    jpwl_messages checked;
+    TRY(jpwl_messages_decode(&checked, encoded.data, encoded.size, error));
+    metadata->timestamp = message_timestamp(request);
+    metadata->has_timestamp = metadata->timestamp != JPWL_NO_TIMESTAMP;
+    metadata->messages_size = (uint16_t)encoded.size;
+    if (encoded.size) {
+        memcpy(metadata->messages, encoded.data, encoded.size);
+    }
+    return JPWL_OK;
+}
+
 static jpwl_status take_payload(publisher *self, message *request, jpwl_error *error)
 {
     if (request->payload.size != request->payload_size) {
@@ -94,6 +114,7 @@ static jpwl_status take_payload(publisher *self, message *request, jpwl_error *e
     if (self->interval > PROTOCOL_MAX_INTERVAL) {
         return error_set(error, JPWL_ERR_ARGUMENT, "the frame interval is more than an hour");
     }
+    TRY(take_metadata(&self->metadata, request, error));
     self->rest = shared_from_buffer(&request->payload);
     if (!self->rest.owner) {
         return error_memory(error);

@@ -70,6 +70,9 @@ static buffer describe(const received_frame *frame, size_t size)
     put_count(&head, JPWL_COUNT_DATAGRAMS_DAMAGED, frame->datagrams_damaged);
     put_count(&head, JPWL_COUNT_PACKETS, frame->packets);
     put_count(&head, JPWL_COUNT_PACKETS_EMPTIED, frame->packets_emptied);
+    const frame_metadata *metadata = &frame->metadata;
+    head_put_metadata(&head, metadata->has_timestamp ? metadata->timestamp : JPWL_NO_TIMESTAMP,
+                      metadata_messages(metadata));
     if (frame->state == JPWL_FRAME_LOST) {
         head_put_text(&head, FIELD_TEXT, frame->cause.message);
     }

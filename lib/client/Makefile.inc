@@ -1,4 +1,4 @@
-jpwlinclude_HEADERS += lib/include/jpwl/client.h
+jpwlinclude_HEADERS += lib/include/jpwl/client.h lib/include/jpwl/messages.h
 pkgconfig_DATA += lib/client/jpwl-client.pc
 
 # For the programs, which bring libbase.la themselves.
@@ -6,6 +6,8 @@ noinst_LTLIBRARIES += libclient.la
 libclient_la_SOURCES = \
 	lib/client/clock.h \
 	lib/client/inbox.c lib/client/inbox.h \
+	lib/client/messages.c lib/client/messages.h \
+	lib/client/messages_decode.c \
 	lib/client/protocol.c lib/client/protocol.h \
 	lib/client/publisher.c \
 	lib/client/report.c \

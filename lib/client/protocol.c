@@ -1,5 +1,6 @@
 #include "client/protocol.h"
 
+#include <jpwl/client.h>
 #include <sys/socket.h>
 
 #include "base/reader.h"
@@ -26,8 +27,8 @@ static bool next_field(reader *in, field *next)
 
 static bool is_integer(unsigned tag)
 {
-    bool is_text = tag == FIELD_TEXT || tag == FIELD_CHANNEL;
-    return (tag >= FIELD_VERSION && tag <= FIELD_STATE && !is_text) ||
+    bool is_bytes = tag == FIELD_TEXT || tag == FIELD_CHANNEL || tag == FIELD_MESSAGES;
+    return (tag >= FIELD_VERSION && tag <= FIELD_MESSAGES && !is_bytes) ||
            (tag >= FIELD_FIRST_COUNT && tag <= FIELD_LAST_COUNT);
 }
 
@@ -69,6 +70,12 @@ uint64_t message_uint(const message *self, unsigned tag)
 {
     reader in = reader_of(message_bytes(self, tag));
     return reader_uint(&in, MIN(reader_left(&in), sizeof(uint64_t)));
+}
+
+int64_t message_timestamp(const message *self)
+{
+    bool is_present = message_bytes(self, FIELD_TIMESTAMP).size > 0;
+    return is_present ? (int64_t)message_uint(self, FIELD_TIMESTAMP) : JPWL_NO_TIMESTAMP;
 }
 
 void message_text(const message *self, unsigned tag, char *text, size_t capacity)
@@ -115,6 +122,16 @@ void head_put_uint(buffer *head, unsigned tag, uint64_t value)
 void head_put_text(buffer *head, unsigned tag, const char *text)
 {
     put_field(head, tag, (span){(const uint8_t *)text, strnlen(text, LONGEST_TEXT)});
+}
+
+void head_put_metadata(buffer *head, int64_t timestamp, span messages)
+{
+    if (timestamp != JPWL_NO_TIMESTAMP) {
+        head_put_uint(head, FIELD_TIMESTAMP, (uint64_t)timestamp);
+    }
+    if (messages.size) {
+        put_field(head, FIELD_MESSAGES, messages);
+    }
 }
 
 void message_parts_skip(message_parts *parts, size_t count)

@@ -42,6 +42,8 @@ typedef enum {
     FIELD_MORE = 9,
     FIELD_NUMBER = 10,
     FIELD_STATE = 11,
+    FIELD_TIMESTAMP = 12,
+    FIELD_MESSAGES = 13,
     FIELD_FIRST_COUNT = 0x100, /* plus a jpwl_count */
     FIELD_LAST_COUNT = 0x1FF,
 } field_tag;
@@ -62,6 +64,9 @@ jpwl_status message_check(const message *self, jpwl_error *error);
 span message_bytes(const message *self, unsigned tag);
 uint64_t message_uint(const message *self, unsigned tag);
 
+/* FIELD_TIMESTAMP, or JPWL_NO_TIMESTAMP if it is absent. */
+int64_t message_timestamp(const message *self);
+
 /* Copies a text field, cut to fit. */
 void message_text(const message *self, unsigned tag, char *text, size_t capacity);
 
@@ -72,6 +77,9 @@ jpwl_status message_status(const message *self);
 buffer head_new(unsigned type, size_t payload_size);
 void head_put_uint(buffer *head, unsigned tag, uint64_t value);
 void head_put_text(buffer *head, unsigned tag, const char *text);
+
+/* Adds FIELD_TIMESTAMP unless that is JPWL_NO_TIMESTAMP, and FIELD_MESSAGES if there are any. */
+void head_put_metadata(buffer *head, int64_t timestamp, span messages);
 
 /* What is left to write of a message. */
 typedef struct {

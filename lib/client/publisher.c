@@ -1,11 +1,21 @@
 #include <jpwl/client.h>
 #include <stdlib.h>
 
+#include "client/clock.h"
 #include "client/session.h"
+
+/* What goes with one frame only. */
+typedef struct {
+    bool has_timestamp;
+    int64_t timestamp;
+    uint8_t messages[JPWL_MAX_MESSAGES_SIZE];
+    size_t messages_size;
+} frame_extras;
 
 struct jpwl_publisher {
     session daemon;
     nanoseconds interval;
+    frame_extras next;
     size_t pending;
 };
 
@@ -53,6 +63,34 @@ void jpwl_publisher_set_interval(jpwl_publisher *publisher, uint64_t interval_ns
     publisher->interval = interval_ns;
 }
 
+void jpwl_publisher_set_timestamp(jpwl_publisher *publisher, int64_t timestamp_ns)
+{
+    publisher->next.has_timestamp = true;
+    publisher->next.timestamp = timestamp_ns;
+}
+
+void jpwl_publisher_set_messages(jpwl_publisher *publisher, const jpwl_messages *messages)
+{
+    frame_extras *next = &publisher->next;
+    next->messages_size = 0;
+    if (messages) {
+        const uint8_t *encoded = jpwl_messages_encoded(messages, &next->messages_size);
+        memcpy(next->messages, encoded, next->messages_size);
+    }
+}
+
+static buffer frame_head(const jpwl_publisher *self, size_t size)
+{
+    const frame_extras *next = &self->next;
+    buffer head = head_new(MESSAGE_FRAME, size);
+    if (self->interval) {
+        head_put_uint(&head, FIELD_INTERVAL, self->interval);
+    }
+    int64_t timestamp = next->has_timestamp ? next->timestamp : (int64_t)clock_read(CLOCK_REALTIME);
+    head_put_metadata(&head, timestamp, (span){next->messages, next->messages_size});
+    return head;
+}
+
 jpwl_status jpwl_publisher_send(jpwl_publisher *publisher, const void *data, size_t size,
                                 int timeout_ms, jpwl_error *error)
 {
@@ -68,12 +106,9 @@ jpwl_status jpwl_publisher_send(jpwl_publisher *publisher, const void *data, siz
         return error_set(error, JPWL_ERR_LIMIT, "%d frames are pending; collect their receipts",
                          JPWL_MAX_PENDING);
     }
-    buffer head = head_new(MESSAGE_FRAME, size);
-    if (publisher->interval) {
-        head_put_uint(&head, FIELD_INTERVAL, publisher->interval);
-    }
-    TRY(session_send(&publisher->daemon, head, (span){data, size}, session_deadline(timeout_ms),
-                     error));
+    TRY(session_send(&publisher->daemon, frame_head(publisher, size), (span){data, size},
+                     session_deadline(timeout_ms), error));
+    publisher->next = (frame_extras){0};
     publisher->pending++;
     return JPWL_OK;
 }

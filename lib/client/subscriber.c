@@ -1,6 +1,7 @@
 #include <jpwl/client.h>
 #include <stdlib.h>
 
+#include "client/messages.h"
 #include "client/session.h"
 
 struct jpwl_subscriber {
@@ -10,6 +11,8 @@ struct jpwl_subscriber {
 struct jpwl_delivery {
     message received;
     jpwl_error cause;
+    jpwl_messages messages;
+    jpwl_error messages_fault;
 };
 
 jpwl_status jpwl_subscriber_open(const char *socket_path, const char *channel, jpwl_form form,
@@ -44,6 +47,14 @@ void jpwl_subscriber_close(jpwl_subscriber *subscriber)
     }
 }
 
+static void unpack(jpwl_delivery *made)
+{
+    message_text(&made->received, FIELD_TEXT, made->cause.message, sizeof(made->cause.message));
+    span encoded = message_bytes(&made->received, FIELD_MESSAGES);
+    made->messages_fault.message[0] = '\0';
+    jpwl_messages_decode(&made->messages, encoded.data, encoded.size, &made->messages_fault);
+}
+
 jpwl_status jpwl_subscriber_receive(jpwl_subscriber *subscriber, int timeout_ms,
                                     jpwl_delivery **delivery, jpwl_error *error)
 {
@@ -56,7 +67,7 @@ jpwl_status jpwl_subscriber_receive(jpwl_subscriber *subscriber, int timeout_ms,
     jpwl_status status = session_receive(&subscriber->daemon, MESSAGE_DELIVERY,
                                          session_deadline(timeout_ms), &made->received, error);
     if (status == JPWL_OK) {
-        message_text(&made->received, FIELD_TEXT, made->cause.message, sizeof(made->cause.message));
+        unpack(made);
     } else {
         free(made);
         *delivery = NULL;
@@ -101,6 +112,21 @@ uint64_t jpwl_delivery_count(const jpwl_delivery *delivery, jpwl_count count)
 const char *jpwl_delivery_message(const jpwl_delivery *delivery)
 {
     return delivery->cause.message;
+}
+
+int64_t jpwl_delivery_timestamp(const jpwl_delivery *delivery)
+{
+    return message_timestamp(&delivery->received);
+}
+
+const jpwl_messages *jpwl_delivery_messages(const jpwl_delivery *delivery)
+{
+    return &delivery->messages;
+}
+
+const char *jpwl_delivery_messages_fault(const jpwl_delivery *delivery)
+{
+    return delivery->messages_fault.message;
 }
 
 void jpwl_delivery_free(jpwl_delivery *delivery)

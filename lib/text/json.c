@@ -72,6 +72,21 @@ void json_string(json_writer *json, const char *key, const char *value)
     }
 }
 
+void json_text(json_writer *json, const char *key, span value)
+{
+    put_quoted(begin_value(json, key), value);
+}
+
+void json_hex(json_writer *json, const char *key, span value)
+{
+    buffer *out = begin_value(json, key);
+    buffer_put(out, SPAN_OF("\""));
+    for (size_t i = 0; i < value.size; i++) {
+        text_format(out, "%02x", value.data[i]);
+    }
+    buffer_put(out, SPAN_OF("\""));
+}
+
 void json_uint(json_writer *json, const char *key, uint64_t value)
 {
     text_format(begin_value(json, key), "%" PRIu64, value);

@@ -18,6 +18,12 @@ void json_end_array(json_writer *json);
 
 /* NULL is written as null, and each byte that is not UTF-8 as U+FFFD. */
 void json_string(json_writer *json, const char *key, const char *value);
+
+/* The same for text that may hold a zero byte. */
+void json_text(json_writer *json, const char *key, span value);
+
+/* A string of two hexadecimal digits for each byte. */
+void json_hex(json_writer *json, const char *key, span value);
 void json_uint(json_writer *json, const char *key, uint64_t value);
 
 /* Six significant digits. What is not finite is written as null. */

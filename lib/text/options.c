@@ -2,8 +2,11 @@
 
 #include <stdio.h>
 
+#include "base/util.h"
 #include "text/format.h"
 #include "text/words.h"
+
+#define LEAST_USAGE_WIDTH 16
 
 /* The row with this name, or else the row that ends the table. */
 static size_t find_option(const option_spec *specs, span name)
@@ -96,13 +99,24 @@ const char *options_value(const command_line *line, const char *name)
     return line->values[index];
 }
 
+static int usage_width(const option_spec *specs)
+{
+    size_t width = LEAST_USAGE_WIDTH;
+    for (const option_spec *spec = specs; spec->name; spec++) {
+        size_t value_width = spec->placeholder ? strlen(spec->placeholder) + 1 : 0;
+        width = MAX(width, strlen(spec->name) + value_width);
+    }
+    return (int)width;
+}
+
 void options_describe(const option_spec *specs, buffer *out)
 {
+    int width = usage_width(specs);
     for (const option_spec *spec = specs; spec->name; spec++) {
         char usage[64];
         snprintf(usage, sizeof(usage), "%s %s", spec->name,
                  spec->placeholder ? spec->placeholder : "");
-        text_format(out, "  --%-16s %s\n", usage, spec->help);
+        text_format(out, "  --%-*s %s\n", width, usage, spec->help);
     }
-    text_format(out, "  --%-16s %s\n", "help", "show this help");
+    text_format(out, "  --%-*s %s\n", width, "help", "show this help");
 }

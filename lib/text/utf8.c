@@ -2,35 +2,6 @@
 
 #include "text/format.h"
 
-uint32_t utf8_next(reader *in)
-{
-    static const uint32_t smallest[] = {0, 0x80, 0x800, 0x10000};
-
-    uint8_t lead = reader_u8(in);
-    if (lead < 0x80) {
-        return lead;
-    }
-    if (lead < 0xC0 || lead >= 0xF8) {
-        return UTF8_INVALID;
-    }
-    unsigned followers = lead >= 0xF0 ? 3 : lead >= 0xE0 ? 2 : 1;
-    uint32_t character = lead & (0x3Fu >> followers);
-    reader ahead = *in;
-    for (unsigned i = 0; i < followers; i++) {
-        uint8_t byte = reader_u8(&ahead);
-        if ((byte & 0xC0) != 0x80) {
-            return UTF8_INVALID;
-        }
-        character = character << 6 | (byte & 0x3Fu);
-    }
-    bool surrogate = character >= 0xD800 && character <= 0xDFFF;
-    if (character < smallest[followers] || character > 0x10FFFF || surrogate) {
-        return UTF8_INVALID;
-    }
-    *in = ahead;
-    return character;
-}
-
 bool utf8_is_control(uint32_t character)
 {
     return character < 0x20 || (character >= 0x7F && character <= 0x9F) ||

@@ -3,12 +3,7 @@
 #define TEXT_UTF8_H
 
 #include "base/buffer.h"
-#include "base/reader.h"
-
-#define UTF8_INVALID UINT32_MAX
-
-/* Reads one character. For an ill-formed sequence it takes one byte and returns UTF8_INVALID. */
-uint32_t utf8_next(reader *in);
+#include "text/utf8_reader.h"
 
 /* Whether a terminal would act on the character, or reorder the text around it. */
 bool utf8_is_control(uint32_t character);

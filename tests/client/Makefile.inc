@@ -1,9 +1,10 @@
-client_tests = tests/client/client_test tests/client/protocol_test
+client_tests = tests/client/client_test tests/client/messages_test tests/client/protocol_test
 check_PROGRAMS += $(client_tests)
 TESTS += $(client_tests) tests/client/exports.sh
 EXTRA_DIST += tests/client/exports.sh
 
 tests_client_client_test_LDADD = libclient.la libbase.la $(CMOCKA_LIBS)
+tests_client_messages_test_LDADD = libclient.la libbase.la $(CMOCKA_LIBS)
 tests_client_protocol_test_LDADD = libclient.la libbase.la $(CMOCKA_LIBS)
 
 TESTS += tests/client/examples.sh

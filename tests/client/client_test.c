@@ -191,6 +191,55 @@ static void a_subscriber_skips_what_a_later_daemon_adds(void **state)
     jpwl_delivery_free(delivery);
 }
 
+static void a_timestamp_and_messages_go_with_one_frame(void **state)
+{
+    (void)state;
+    int peer;
+    jpwl_publisher *publisher = open_publisher(SPAN_OF(HELLO READY), &peer);
+    jpwl_messages *list = jpwl_messages_new();
+    assert_int_equal(jpwl_messages_add_text(list, JPWL_MESSAGE_CAPTION, "hi", NULL), JPWL_OK);
+    jpwl_publisher_set_messages(publisher, list);
+    jpwl_messages_free(list);
+    jpwl_publisher_set_timestamp(publisher, -5);
+    assert_int_equal(jpwl_publisher_send(publisher, "x", 1, JPWL_FOREVER, NULL), JPWL_OK);
+    assert_int_equal(jpwl_publisher_send(publisher, "y", 1, JPWL_FOREVER, NULL), JPWL_OK);
+
+    inbox in = {.payload_limit = 1};
+    message got[4]; /* HELLO, PUBLISH, and the frames */
+    for (size_t i = 0; i < 4; i++) {
+        assert_int_equal(inbox_read(&in, peer, &got[i], NULL), JPWL_OK);
+    }
+    assert_true(message_timestamp(&got[2]) == -5 && message_timestamp(&got[3]) > 0);
+    assert_true(span_equal(message_bytes(&got[2], FIELD_MESSAGES), SPAN_OF("\xE3\3hi")));
+    assert_int_equal(message_bytes(&got[3], FIELD_MESSAGES).size, 0);
+    for (size_t i = 0; i < 4; i++) {
+        message_free(&got[i]);
+    }
+    jpwl_publisher_close(publisher);
+    close(peer);
+}
+
+static void a_bad_picture_message_does_not_cost_the_frame(void **state)
+{
+    (void)state;
+    mock daemon;
+    mock_start(&daemon, SPAN_OF(HELLO READY "\0\7\0\11\0\0\0\3\0\15\0\5\xE2\3\xFF\xE1\12pic"));
+    jpwl_subscriber *subscriber;
+    assert_int_equal(
+        jpwl_subscriber_open(daemon.path, "tv", JPWL_FORM_PLAIN, JPWL_FOREVER, &subscriber, NULL),
+        JPWL_OK);
+    close(mock_finish(&daemon));
+    jpwl_delivery *delivery;
+    assert_int_equal(jpwl_subscriber_receive(subscriber, JPWL_FOREVER, &delivery, NULL), JPWL_OK);
+    assert_memory_equal(jpwl_delivery_data(delivery), "pic", 3);
+    assert_string_equal(jpwl_delivery_messages_fault(delivery), "the caption message is not UTF-8");
+    assert_int_equal(jpwl_messages_get(jpwl_delivery_messages(delivery), 0)->type,
+                     JPWL_MESSAGE_TOP_FIELD);
+    assert_true(jpwl_delivery_timestamp(delivery) == JPWL_NO_TIMESTAMP);
+    jpwl_delivery_free(delivery);
+    jpwl_subscriber_close(subscriber);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -198,6 +247,8 @@ int main(void)
         cmocka_unit_test(a_frame_is_taken_whole_or_not_at_all),
         cmocka_unit_test(a_message_is_pending_until_its_last_receipt),
         cmocka_unit_test(a_subscriber_skips_what_a_later_daemon_adds),
+        cmocka_unit_test(a_timestamp_and_messages_go_with_one_frame),
+        cmocka_unit_test(a_bad_picture_message_does_not_cost_the_frame),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

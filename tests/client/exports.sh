@@ -8,7 +8,8 @@ library=${top_builddir:?}/.libs/libjpwl-client.so
 [[ -e $library ]] || skip "shared libraries are not built"
 
 nm -D --defined-only "$library" | awk '{ print $3 }' | sort >exported
-grep -o 'jpwl_[a-z_]*(' "${top_srcdir:?}/lib/include/jpwl/client.h" | tr -d '(' | sort -u >declared
+grep -ho 'jpwl_[a-z_]*(' "${top_srcdir:?}"/lib/include/jpwl/{client,messages}.h | tr -d '(' |
+    sort -u >declared
 diff declared exported
 
 readelf -d "$library" >dynamic

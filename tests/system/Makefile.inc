@@ -8,6 +8,7 @@ service_tests = \
 	tests/system/judges.sh \
 	tests/system/lifecycle.sh \
 	tests/system/lossy_link.sh \
+	tests/system/messages.sh \
 	tests/system/pipes.sh \
 	tests/system/slow_subscriber.sh \
 	tests/system/usage.sh

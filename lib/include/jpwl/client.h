@@ -19,6 +19,7 @@
 
 #include <jpwl/error.h>
 #include <jpwl/frame.h>
+#include <jpwl/messages.h>
 
 #ifdef __cplusplus
 extern "C" {
@@ -26,6 +27,9 @@ extern "C" {
 
 #define JPWL_DEFAULT_SOCKET "/run/jpwld/jpwld.sock"
 #define JPWL_FOREVER (-1)
+
+/* Timestamps are nanoseconds since 1970 in UTC, or this. */
+#define JPWL_NO_TIMESTAMP INT64_MIN
 
 /* Publishing */
 
@@ -47,6 +51,13 @@ void jpwl_publisher_close(jpwl_publisher *publisher);
  * none. The daemon then keeps that frame rate rather than slow the publisher down. The caller
  * still does the pacing. */
 void jpwl_publisher_set_interval(jpwl_publisher *publisher, uint64_t interval_ns);
+
+/* Sets the timestamp of the next frame that is taken, such as the time of its capture. Any other
+ * frame gets the time at which jpwl_publisher_send() was called. */
+void jpwl_publisher_set_timestamp(jpwl_publisher *publisher, int64_t timestamp_ns);
+
+/* Copies the messages for the next frame that is taken, and for no later one. NULL means none. */
+void jpwl_publisher_set_messages(jpwl_publisher *publisher, const jpwl_messages *messages);
 
 /* Hands over a codestream or a JP2 file, without waiting for it to be sent. `data` is the caller's
  * again on return.
@@ -135,6 +146,15 @@ uint64_t jpwl_delivery_count(const jpwl_delivery *delivery, jpwl_count count);
 
 /* Why the frame was lost, or "". It is the delivery's. */
 const char *jpwl_delivery_message(const jpwl_delivery *delivery);
+
+/* The publisher's timestamp, or JPWL_NO_TIMESTAMP. */
+int64_t jpwl_delivery_timestamp(const jpwl_delivery *delivery);
+
+/* The frame's valid picture messages, never NULL. The list is the delivery's. */
+const jpwl_messages *jpwl_delivery_messages(const jpwl_delivery *delivery);
+
+/* Why a message was left out of that list, or "". It is the delivery's. */
+const char *jpwl_delivery_messages_fault(const jpwl_delivery *delivery);
 
 /* NULL is allowed. */
 void jpwl_delivery_free(jpwl_delivery *delivery);
