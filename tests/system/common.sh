@@ -200,6 +200,24 @@ start_link() {
     start_daemon tx
 }
 
+# start_broken_link: the same daemons, joined only while a hop runs.
+start_broken_link() {
+    link_port=$(free_port)
+    hop_port=$(free_port)
+    configure rx "listen: 127.0.0.1:$link_port" "latency: 1s"
+    configure tx "send: 127.0.0.1:$hop_port" "sensitivity: headers"
+    start_daemon rx
+    start_daemon tx
+}
+
+# bridge_link HOP_OPTION...: starts that hop, under the name "hop".
+bridge_link() {
+    rm -f hop.out
+    start hop "${top_builddir:?}/tests/tools/hop" --listen "127.0.0.1:$hop_port" \
+        --to "127.0.0.1:$link_port" --lifetime 300 "$@"
+    wait_until grep -qs port hop.out
+}
+
 stop_link() {
     stop tx
     stop rx

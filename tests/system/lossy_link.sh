@@ -5,18 +5,11 @@
 need jq opj_compress opj_decompress
 
 make_frame frame.j2k 640 480 -r 40,20,10,5,2
-port=$(free_port)
-hop_port=$(free_port)
-configure rx "listen: 127.0.0.1:$port" "latency: 1s"
-configure tx "send: 127.0.0.1:$hop_port" "sensitivity: headers"
-start_daemon rx
-start_daemon tx
+start_broken_link
 
 # cross PER_CENT_LOST FRAMES
 cross() {
-    start hop "${top_builddir:?}/tests/tools/hop" --listen "127.0.0.1:$hop_port" \
-        --to "127.0.0.1:$port" --loss "$1" --reorder 5 --duplicate 2 --lifetime 300
-    wait_until grep -qs port hop.out
+    bridge_link --loss "$1" --reorder 5 --duplicate 2
     for ((sent = 0; sent < $2; sent++)); do
         publish tx frame.j2k
     done
@@ -26,7 +19,6 @@ start_subscriber mild rx --count 3
 cross 3 3
 await mild
 stop hop
-rm hop.out
 expect_frames mild frame.j2k frame.j2k frame.j2k
 expect_lines mild.out 'any(.state == "corrected" and .datagrams_missing > 0)'
 

@@ -5,15 +5,8 @@
 need jq opj_compress
 
 make_frame frame.j2k 640 480 -r 40,20,10,5,2
-port=$(free_port)
-hop_port=$(free_port)
-configure rx "listen: 127.0.0.1:$port" "latency: 1s"
-configure tx "send: 127.0.0.1:$hop_port" "sensitivity: headers"
-start_daemon rx
-start_daemon tx
-start hop "${top_builddir:?}/tests/tools/hop" --listen "127.0.0.1:$hop_port" \
-    --to "127.0.0.1:$port" --loss 35 --lifetime 300
-wait_until grep -qs port hop.out
+start_broken_link
+bridge_link --loss 35
 
 start_subscriber got rx --count 3
 before=$(date -u +%FT%T.%NZ)
@@ -53,7 +46,7 @@ refused "from 0 to 7" --track 8
 
 # The daemon checks too: HELLO, PUBLISH, and a FRAME whose caption is the byte FF.
 printf 'JP\0\5\0\0\0\0\0\1\0\1\1\0\3\0\11\0\0\0\0\0\4\0\5video\0\4\0\7\0\0\0\0\0\15\0\3\342\3\377' |
-    "$top_builddir/tests/system/talk" tx.sock >answer
+    "${top_builddir:?}/tests/system/talk" tx.sock >answer
 expect_text answer "the caption message is not UTF-8"
 stop hop
 stop_link
