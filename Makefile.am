@@ -33,6 +33,7 @@ include cli/simulate/Makefile.inc
 include conf/Makefile.inc
 include scripts/Makefile.inc
 include systemd/Makefile.inc
+include wireshark/Makefile.inc
 include tests/Makefile.inc
 include tests/bench/Makefile.inc
 include tests/client/Makefile.inc
@@ -49,3 +50,4 @@ include tests/tools/Makefile.inc
 include tests/transport/Makefile.inc
 include tests/uep/Makefile.inc
 include tests/wire/Makefile.inc
+include tests/wireshark/Makefile.inc

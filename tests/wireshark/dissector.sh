@@ -1,0 +1,79 @@
+#!/bin/bash
+# tshark reads every type of datagram that the sender and the receiver write, and marks bad ones.
+# shellcheck source=tests/system/common.sh
+. "$(dirname "$0")/../system/common.sh"
+need jq text2pcap tshark
+
+export HOME=$PWD # away from personal plugins and preferences
+
+# dissect NAME [TSHARK_OPTION...]: turns the dump NAME.txt into NAME.json, a line for each datagram.
+# Each field becomes an array, named without "jpwld.".
+dissect() {
+    local name=$1 field wanted=()
+    shift
+    for field in type stream frame index datagrams blocks rows block row sealed.{session,counter} \
+        report.{expected,lost,frame,wants} want.{frame,block,row} \
+        bad_{check,parity,place} too_short unknown_type; do
+        wanted+=(-e "jpwld.$field")
+    done
+    text2pcap -q -D -u 40000,45004 "$name.txt" "$name.pcap" >text2pcap.log 2>&1
+    tshark -X "lua_script:${top_srcdir:?}/wireshark/jpwld.lua" -n -r "$name.pcap" "$@" \
+        -T json -e _ws.lua.error "${wanted[@]}" 2>tshark.log |
+        jq -c '.[]._source.layers | with_entries(.key |= ltrimstr("jpwld.") |
+            .value |= map(tonumber? // .))' >"$name.json"
+    expect_lines "$name.json" 'length > 0 and all(has("_ws.lua.error") | not)'
+}
+
+sent=0 resent=0 reports=0
+# record SCENARIO: sets the three counts above.
+record() {
+    "${top_builddir:?}/tests/wireshark/record" "$1" >"$1.txt" 2>record.log
+    # shellcheck source=/dev/null
+    . ./record.log
+    dissect "$1"
+    expect_lines "$1.json" "length == $sent + $reports and
+        all(.type and (.bad_check or .bad_parity or .bad_place or .too_short | not))"
+}
+
+record one-way
+expect_lines one-way.json 'all(.type == ["0x10"] and .stream == ["0xabcdef"])'
+expect_lines one-way.json 'group_by(.frame) | map(.[0].frame[0]) == [range(6)] and
+    all(map(.index[0]) == [range(.[0].datagrams[0])] and .[0].row[0] == .[0].rows[0] - 1 and
+        (map([.block, .row]) | unique | length) == length)'
+
+record feedback
+((resent > 0 && reports > 0)) || fail "nothing was resent"
+expect_lines feedback.json "group_by(.type) | map([.[0].type[0], length]) ==
+    [[\"0x11\", $sent - $resent], [\"0x12\", $resent], [\"0x13\", $reports]]"
+# shellcheck disable=SC2016 # $wanted is jq's
+expect_lines feedback.json '(map(."want.row" // empty) | add) as $wanted |
+    map(select(.type == ["0x12"])) | all(.frame == [5] and (.row[0] | IN($wanted[])))'
+expect_lines feedback.json 'map(select(."report.wants"[0] > 0))[0] | ."want.frame" == [5] and
+    ."report.frame" == [5] and 0 < ."report.lost"[0] and ."report.lost" < ."report.expected"'
+
+record sealed
+expect_lines sealed.json "all(.type == [\"0x14\"]) and (group_by(.\"sealed.session\") |
+    map(map(.\"sealed.counter\"[0])) | sort == [[range($reports)], [range($sent)]])"
+
+# Damage to the payload and to the header; then types that are unknown, cut short, or impossible.
+spoil() {
+    awk -v at=$(($1 + 3)) 'NR == 1 { $at = $at == "ff" ? "00" : "ff"; print }' one-way.txt
+}
+{
+    spoil 100
+    spoil 9
+    echo "O 000000 20 00"
+    printf 'O 000000 %s 00 00\n' 10 13 14
+    awk '$1 == "I" { $30 = "ff"; print; exit }' feedback.txt
+} >bad.txt
+dissect bad
+expect_lines bad.json '.[0] | .bad_check and (.bad_parity | not)'
+expect_lines bad.json '(.[1] | .bad_parity and .bad_place) and .[2].unknown_type'
+expect_lines bad.json '.[3:] | length == 4 and all(.too_short)'
+
+# With nothing sound to go by, only Decode As claims them.
+tail -n +2 bad.txt >foreign.txt
+dissect foreign
+expect_lines foreign.json 'all(.type | not)'
+dissect foreign -d udp.port==45004,jpwld
+expect_lines foreign.json 'all(.type)'

@@ -1,0 +1,96 @@
+/* record one-way|feedback|sealed: runs the sender and the receiver over a simulated lossy link.
+ * Every datagram goes to standard output for "text2pcap -D", and the sender's and the receiver's
+ * own counts go to standard error as shell assignments. */
+#include <err.h>
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "tests/support/frames.h"
+#include "tests/support/unit.h"
+#include "tests/support/wire.h"
+
+#define STREAM 0xABCDEF
+#define FRAMES 6
+#define INTERVAL (40 * MILLISECOND)
+#define TICK (MILLISECOND / 4)
+
+typedef struct {
+    sender *from;
+    receiver *to;
+    nanoseconds now;
+} recording;
+
+static void dump(char direction, span datagram)
+{
+    printf("%c 000000", direction);
+    for (size_t i = 0; i < datagram.size; i++) {
+        printf(" %02x", datagram.data[i]);
+    }
+    printf("\n");
+}
+
+/* The last frame loses every second datagram, more than the sender has been led to expect. */
+static void carry_data(recording *self)
+{
+    datagram_parts due[SENDER_BURST];
+    size_t count = sender_peek(self->from, self->now, due);
+    const sender_counters *counted = sender_count(self->from);
+    for (size_t i = 0; i < count; i++) {
+        buffer whole = {0};
+        buffer_put(&whole, due[i].header);
+        buffer_put(&whole, due[i].payload);
+        dump('O', buffer_span(&whole));
+        if (counted->frames != FRAMES - 1 || (counted->datagrams + i) % 2) {
+            assert_succeeds(receiver_accept_from(self->to, buffer_span(&whole), SPAN_OF("sender"),
+                                                 self->now, &error));
+        }
+        buffer_free(&whole);
+    }
+    sender_advance(self->from, count, self->now);
+}
+
+static void answer(recording *self)
+{
+    for (received_frame frame; wire_poll(self->to, self->now, &frame);) {
+        received_frame_free(&frame);
+    }
+    span report;
+    span origin;
+    if (receiver_take_report(self->to, self->now, &report, &origin)) {
+        dump('I', report);
+        assert_succeeds(sender_accept(self->from, report, self->now, &error));
+    }
+}
+
+int main(int argc, char **argv)
+{
+    if (argc != 2) {
+        errx(2, "usage: record one-way|feedback|sealed");
+    }
+    link_profile profile = profile_default();
+    profile.mtu = 600;
+    profile.feedback = strcmp(argv[1], "one-way") != 0;
+    profile.has_key = strcmp(argv[1], "sealed") == 0;
+    buffer picture = frame_make((recipe){.width = 320, .height = 240});
+    recording self = {sender_new(&profile, STREAM), receiver_new(&profile), SECOND};
+    require(self.from && self.to);
+
+    for (nanoseconds elapsed = 0; elapsed < SECOND; elapsed += TICK, self.now += TICK) {
+        if (elapsed % INTERVAL == 0 && elapsed / INTERVAL < FRAMES) {
+            encoder_input input = {buffer_span(&picture), INTERVAL,
+                                   .estimate = sender_estimate(self.from, self.now)};
+            coded_frame *coded;
+            assert_succeeds(encoder_encode(&profile, &input, &coded, &error));
+            sender_push(self.from, coded, self.now);
+        }
+        carry_data(&self);
+        answer(&self);
+    }
+    const sender_counters *counted = sender_count(self.from);
+    fprintf(stderr, "sent=%" PRIu64 " resent=%" PRIu64 " reports=%" PRIu64 "\n", counted->datagrams,
+            counted->datagrams_resent, counted->reports);
+    sender_free(self.from);
+    receiver_free(self.to);
+    buffer_free(&picture);
+    return 0;
+}

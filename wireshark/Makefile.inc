@@ -1,0 +1,3 @@
+wiresharkdir = $(libdir)/wireshark/plugins
+dist_wireshark_DATA = wireshark/jpwld.lua
+EXTRA_DIST += docs/wireshark.md
