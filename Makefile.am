@@ -43,6 +43,7 @@ include tests/fuzz/Makefile.inc
 include tests/j2k/Makefile.inc
 include tests/segments/Makefile.inc
 include tests/simulate/Makefile.inc
+include tests/soak/Makefile.inc
 include tests/support/Makefile.inc
 include tests/system/Makefile.inc
 include tests/text/Makefile.inc

@@ -1,2 +1,2 @@
 EXTRA_DIST += scripts/bench scripts/common.sh scripts/demo scripts/fuzz scripts/lint \
-	scripts/packages.txt scripts/test
+	scripts/packages.txt scripts/soak scripts/test

@@ -1,0 +1,141 @@
+/* What version 1 sent and stored must be read by every later version. The files in tests/fixtures
+ * are never made again: a new version adds its own. */
+#include <jpwl/codestream.h>
+#include <stdio.h>
+
+#include "base/reader.h"
+#include "tests/support/frames.h"
+#include "tests/support/unit.h"
+#include "tests/support/wire.h"
+#include "wire/report.h"
+
+#define PCAP_HEADER_SIZE 24
+#define UDP_PORT_OFFSET 22
+
+/* The capture has one flow to each of these ports. */
+enum {
+    PORT_LONG = 5004,
+    PORT_STANDARD,
+    PORT_HARSH,
+    PORT_SEALED,
+    PORT_REPORT
+};
+
+static buffer read_fixture(const char *name)
+{
+    char path[4096];
+    const char *top = getenv("top_srcdir");
+    snprintf(path, sizeof(path), "%s/tests/fixtures/%s", top ? top : ".", name);
+    FILE *file = fopen(path, "rb");
+    buffer contents = {0};
+    require(file && buffer_reserve(&contents, 1 << 20));
+    contents.size = fread(contents.data, 1, contents.capacity, file);
+    fclose(file);
+    return contents;
+}
+
+/* The capture is big-endian, of raw IPv4 without options. */
+static bool next_datagram(reader *capture, unsigned port, span *payload)
+{
+    while (reader_left(capture) > 0) {
+        reader_u64(capture);
+        uint32_t size = reader_u32(capture);
+        reader_u32(capture);
+        span ip = reader_span(capture, size);
+        if (peek_u16(ip, UDP_PORT_OFFSET) == port) {
+            *payload = span_from(ip, IPV4_UDP_HEADERS);
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Loses the first `lost` of every ten datagrams. */
+static received_frame replay(unsigned port, unsigned lost)
+{
+    link_profile profile = profile_default();
+    profile.has_key = port == PORT_SEALED;
+    for (uint8_t i = 0; i < KEY_SIZE; i++) {
+        profile.key[i] = i;
+    }
+    receiver *to = receiver_new(&profile);
+    buffer file = read_fixture("wire-1.pcap");
+    reader capture = reader_at(buffer_span(&file), PCAP_HEADER_SIZE);
+    span payload;
+    for (unsigned number = 0; next_datagram(&capture, port, &payload); number++) {
+        if (number % 10 >= lost) {
+            assert_succeeds(receiver_accept(to, payload, 0, &error));
+        }
+    }
+    nanoseconds now = 0;
+    received_frame frame = wire_wait(to, &now);
+    receiver_free(to);
+    buffer_free(&file);
+    return frame;
+}
+
+static void test_the_capture(void **state)
+{
+    (void)state;
+    buffer sent = read_fixture("frame.jp2");
+    for (unsigned port = PORT_LONG; port <= PORT_SEALED; port++) {
+        received_frame frame = replay(port, 1);
+        assert_int_equal(frame.state, JPWL_FRAME_CORRECTED);
+        assert_same_bytes(received_frame_form(&frame, JPWL_FORM_PART1), buffer_span(&sent));
+        assert_int_equal(frame.metadata.timestamp, INT64_C(1700000000123456789));
+        assert_same_bytes(metadata_messages(&frame.metadata), SPAN_OF("\xE3\x03hi"));
+        received_frame_free(&frame);
+
+        frame = replay(port, port == PORT_HARSH ? 7 : 4);
+        assert_int_equal(frame.state, JPWL_FRAME_DEGRADED);
+        assert_true(frame_psnr(buffer_span(&sent), received_frame_form(&frame, JPWL_FORM_PART1)) >
+                    20);
+        received_frame_free(&frame);
+    }
+    buffer_free(&sent);
+}
+
+static void test_the_report(void **state)
+{
+    (void)state;
+    buffer file = read_fixture("wire-1.pcap");
+    reader capture = reader_at(buffer_span(&file), PCAP_HEADER_SIZE);
+    span payload;
+    report heard;
+    require(next_datagram(&capture, PORT_REPORT, &payload));
+    assert_succeeds(report_decode(payload, &heard, &error));
+    assert_true(heard.stream == 0xABCDEF && heard.counts.expected == 1000 &&
+                heard.counts.lost == 50 && heard.counts.bursts == 40 && heard.echo_frame == 7 &&
+                heard.echo_index == 99 && heard.held == 3 * MILLISECOND && heard.want_count == 1);
+    assert_true(heard.wants[0].frame == 6 && heard.wants[0].block == 2 &&
+                heard.wants[0].time_left == 80 * MILLISECOND && want_has_row(heard.wants, 9) &&
+                !want_has_row(heard.wants, 8));
+    buffer_free(&file);
+}
+
+static void test_the_protected_file(void **state)
+{
+    (void)state;
+    buffer sent = read_fixture("frame.jp2");
+    buffer stored = read_fixture("protected-1.jp2");
+    for (size_t at = 100; at < stored.size; at += 97) {
+        stored.data[at] ^= 0x81;
+    }
+    jpwl_result *result;
+    assert_succeeds(jpwl_repair(stored.data, stored.size, JPWL_FORM_PART1, &result, &error));
+    assert_same_bytes((span){jpwl_result_data(result), jpwl_result_size(result)},
+                      buffer_span(&sent));
+    jpwl_result_free(result);
+    buffer_free(&stored);
+    buffer_free(&sent);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(test_the_capture),
+        cmocka_unit_test(test_the_report),
+        cmocka_unit_test(test_the_protected_file),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
