@@ -86,7 +86,7 @@ static bool read_layout(reader *in, manifest *self)
     self->plain_crc = reader_u32(in);
     self->packets = reader_varint(in);
     self->plan.siz_end = reader_varint(in);
-    while (reader_left(in) > 0 && !in->failed) {
+    while (reader_left(in) > 0 && !in->failed && !self->plan.ranges.failed) {
         uint32_t size = reader_varint(in);
         uint8_t n = reader_u8(in);
         rs_code code = {n, reader_u8(in)};

@@ -64,7 +64,8 @@ static void fail_each_allocation(operation *run, span input, unsigned variant)
         until_failure = -1;
         if (status != JPWL_ERR_MEMORY &&
             (status != JPWL_OK || !span_equal(buffer_span(&actual), buffer_span(&expected)))) {
-            fail_msg("allocation %ld: status %u, or another result", failures, status);
+            fail_msg("variant %u, allocation %ld: status %u, or another result", variant, failures,
+                     status);
         }
         if (live_blocks != before) {
             fail_msg("allocation %ld: %ld blocks leak", failures, live_blocks - before);
