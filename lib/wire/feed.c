@@ -140,6 +140,8 @@ jpwl_status feed_accept(feed *self, const datagram *arrival, nanoseconds now, jp
         self->newest_arrival = now;
     }
     self->last_heard = now;
+    self->gap = datagram_gap(header->pace);
+    self->is_hurried = false;
     uint64_t number = self->newest + (uint64_t)(int64_t)lead_of(self, header);
     assembly *frame = find_frame(self, number, header->shape);
     if (!frame && number < self->next && self->has_delivered) {
@@ -184,7 +186,7 @@ static assembly *first_undelivered(const feed *self)
 /* When the frames before this one, of which nothing has come, are given up. */
 static nanoseconds gap_deadline(const feed *self, const assembly *after)
 {
-    return is_crowded(self, 0) ? 0 : after->first_arrival + self->latency;
+    return self->is_hurried || is_crowded(self, 0) ? 0 : after->first_arrival + self->latency;
 }
 
 static void deliver(feed *self, assembly *settled, received_frame *frame)
@@ -256,9 +258,10 @@ void feed_close(feed *self)
     self->interval = 0;
 }
 
-void feed_hurry(feed *self, nanoseconds deadline)
+void feed_hurry(feed *self, nanoseconds now)
 {
-    if (self->count > 0) {
-        mark_ended(self->frames[self->count - 1], deadline);
+    for (size_t i = 0; i < self->count; i++) {
+        mark_ended(self->frames[i], now);
     }
+    self->is_hurried = true;
 }

@@ -14,10 +14,12 @@ typedef struct {
     receiver_counters *counters;
     bool is_open;
     bool has_delivered;
+    bool is_hurried;
     uint32_t stream;
     uint64_t next; /* to deliver */
     uint64_t newest;
     nanoseconds last_heard;
+    nanoseconds gap; /* between datagrams, by the last one */
     nanoseconds newest_arrival;
     nanoseconds interval; /* between the last two frames */
     size_t memory;
@@ -38,8 +40,8 @@ nanoseconds feed_deadline(const feed *self);
 /* Whether every frame that it has heard of is delivered. */
 bool feed_is_drained(const feed *self);
 
-/* Gives the newest frame until `deadline` at most, whatever pace it claimed. */
-void feed_hurry(feed *self, nanoseconds deadline);
+/* Stops waiting for anything, until the sender is heard again. */
+void feed_hurry(feed *self, nanoseconds now);
 
 /* Drops its frames, none of which may be with a worker. */
 void feed_close(feed *self);

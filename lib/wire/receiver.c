@@ -8,9 +8,12 @@
 #include "wire/reporter.h"
 #include "wire/seal.h"
 
-/* How long the current sender must have been silent: two of its frames, within these bounds. */
+/* How long the current sender must have been silent: two of its frames, within these bounds, or
+ * on a very slow link a few of its datagrams. */
 #define SHORTEST_PATIENCE (250 * MILLISECOND)
 #define LONGEST_PATIENCE SECOND
+#define LONGEST_GAP (2 * SECOND)
+#define GAPS_OF_PATIENCE 4
 
 struct receiver {
     feed feeds[2];
@@ -63,8 +66,8 @@ void receiver_free(receiver *self)
 static nanoseconds takeover_time(const receiver *self)
 {
     const feed *current = self->current;
-    return current->last_heard +
-           MIN(MAX(2 * current->interval, SHORTEST_PATIENCE), LONGEST_PATIENCE);
+    nanoseconds frames = MIN(MAX(2 * current->interval, SHORTEST_PATIENCE), LONGEST_PATIENCE);
+    return current->last_heard + MAX(frames, GAPS_OF_PATIENCE * MIN(current->gap, LONGEST_GAP));
 }
 
 static void consider_takeover(receiver *self, nanoseconds now)
@@ -193,7 +196,7 @@ nanoseconds receiver_deadline(const receiver *self)
 {
     nanoseconds deadline = feed_deadline(self->current);
     /* Once the old frames are hurried, only their jobs are left to wait for. */
-    if (self->rival->is_open && (deadline != NEVER || feed_is_drained(self->current))) {
+    if (self->rival->is_open && (!self->current->is_hurried || feed_is_drained(self->current))) {
         deadline = MIN(deadline, takeover_time(self));
     }
     return MIN(deadline, reporter_deadline(&self->feedback, self->current));

@@ -189,6 +189,26 @@ static void test_a_sender_restarts_in_mid_frame(void **state)
     sender_free(again);
 }
 
+/* However long the old frames would have been awaited, they do not hold up the new ones. */
+static void test_a_restart_cuts_the_wait_short(void **state)
+{
+    bench *self = *state;
+    self->profile.latency = 60 * SECOND;
+    receiver_free(self->to);
+    self->to = receiver_new(&self->profile);
+    deliver(self, send_by(self, self->from), 0, 5);
+    send_by(self, self->from);
+    deliver(self, send_by(self, self->from), 0, 5);
+    sender *again = sender_new(&self->profile, 2);
+    deliver(self, send_by(self, again), 0, SIZE_MAX);
+    nanoseconds waited = 0;
+    for (unsigned number = 0; number < 3; number++) {
+        waited += expect(self, number, JPWL_FRAME_LOST, 1);
+    }
+    assert_true(waited + expect(self, 0, JPWL_FRAME_INTACT, 1) <= SECOND);
+    sender_free(again);
+}
+
 static void test_a_second_sender_is_shut_out(void **state)
 {
     bench *self = *state;
@@ -294,6 +314,7 @@ int main(void)
         BENCH_TEST(test_lost_frames_are_reported_in_order),
         BENCH_TEST(test_datagrams_during_a_job),
         BENCH_TEST(test_a_sender_restarts_in_mid_frame),
+        BENCH_TEST(test_a_restart_cuts_the_wait_short),
         BENCH_TEST(test_a_second_sender_is_shut_out),
         BENCH_TEST(test_an_hours_outage_across_the_wrap),
         BENCH_TEST(test_bad_datagrams_are_named_and_harmless),
