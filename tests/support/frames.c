@@ -8,7 +8,7 @@
 #include "tests/support/unit.h"
 #include "uep/picture.h"
 
-#define OR(value, otherwise) ((value) ? (value) : (otherwise))
+#define OR(value, otherwise) ((value) > 0 ? (value) : (otherwise))
 
 static double lattice(uint64_t x, uint64_t y, uint64_t salt)
 {

@@ -17,8 +17,8 @@ enum {
     REMUX_NO_SOP = 1 << 8,
 };
 
-/* A zero takes the default that is given. */
-typedef struct {
+/* A zero takes the default that is given. The fields are in order of subject, not of size. */
+typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding) */
     const char *name;
     unsigned width, height; /* 160 x 120 */
     unsigned x0, y0;
