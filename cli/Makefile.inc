@@ -13,6 +13,7 @@ jpwl_SOURCES = \
 	cli/inspect/inspection.c cli/inspect/inspection.h \
 	cli/inspect/segments.c cli/inspect/segments.h \
 	cli/interrupt.c cli/interrupt.h \
+	cli/keygen.c \
 	cli/main.c \
 	cli/notices.c cli/notices.h \
 	cli/output_file.c cli/output_file.h \

@@ -29,5 +29,6 @@ extern const command protect_command;
 extern const command repair_command;
 extern const command inspect_command;
 extern const command simulate_command;
+extern const command keygen_command;
 
 #endif

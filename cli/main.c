@@ -6,8 +6,9 @@
 #include "text/words.h"
 
 static const command *const commands[] = {
-    &send_command,   &recv_command,    &status_command,   &protect_command,
-    &repair_command, &inspect_command, &simulate_command, NULL,
+    &send_command,     &recv_command,   &status_command,
+    &protect_command,  &repair_command, &inspect_command,
+    &simulate_command, &keygen_command, NULL,
 };
 
 static exit_status show_overview(void)

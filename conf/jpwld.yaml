@@ -4,7 +4,7 @@
 socket: /run/jpwld/jpwld.sock
 
 # A profile says what a link is like and what may be spent on it. Every key is optional. The
-# receiving end goes by latency; the protection is the sending end's choice alone.
+# receiving end goes by latency, feedback and key-file; the protection is the sending end's choice.
 profiles:
   # Switched Ethernet, which drops a few datagrams in a row when a queue overflows.
   lan:
@@ -22,6 +22,8 @@ profiles:
     burst: 4
     latency: 150ms
     rate: 100Mbit       # keep this below what the radio really carries
+    feedback: on        # at both ends: follow the real loss, and resend what is missing
+    # key-file: wifi.key  # made by jpwl keygen; the same file at both ends
 
   # A satellite or microwave hop with no return path, often inside a tunnel.
   one-way:
@@ -50,9 +52,18 @@ channels:
   camera:
     send: 127.0.0.1:5004    # IPv6 needs quotes: "[2001:db8::7]:5004"
     profile: lan
+    # dscp: af41
 
   monitor:
     listen: 127.0.0.1:5004  # 0.0.0.0:5004 for every interface
     profile: lan
     # transport: xdp        # in place of udp; it needs the interface
     # interface: eth0
+
+  # Two links at once. A host name or a multicast group can stand wherever an address does.
+  # uplink:
+  #   send:
+  #     - {address: "192.0.2.7:5004", interface: wlan0}
+  #     - {address: "base.example.net:5004", interface: wwan0}
+  #   multipath: duplicate  # or stripe
+  #   profile: wifi

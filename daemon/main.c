@@ -42,13 +42,14 @@ static void warn_of_weak_profiles(const configuration *config)
     }
 }
 
-static jpwl_status use_config(const char *path, const configuration *config, bool only_check,
+static jpwl_status use_config(const char *path, configuration *config, bool only_check,
                               jpwl_error *error)
 {
     size_t channels = config->channels.count;
     if (channels == 0) {
         return error_set(error, JPWL_ERR_CONFIG, "%s: there are no channels", path);
     }
+    TRY(config_read_keys(path, config, error));
     warn_of_weak_profiles(config);
     if (!only_check) {
         return service_run(config, error);

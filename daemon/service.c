@@ -60,6 +60,7 @@ static void stop(service *self)
     if (self->services.measurer) {
         measurer_close(self->services.measurer);
     }
+    transport_end_reservations(&self->loop);
     calibrator_close(&self->services.calibrator);
     for (size_t i = 0; i < ARRAY_LENGTH(self->signals); i++) {
         if (self->signals[i].data) {
@@ -102,6 +103,7 @@ static jpwl_status start(service *self, const configuration *config, jpwl_error 
         ring_append(&self->channels, &opened->link);
     }
     TRY(server_open(&self->loop, config->socket, &self->channels, &self->server, error));
+    self->services.is_running = true;
     log_line(LOG_LEVEL_INFO, "ready on %s", config->socket);
     return JPWL_OK;
 }

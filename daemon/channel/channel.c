@@ -4,13 +4,13 @@
 
 #include "daemon/channel/listening.h"
 #include "daemon/channel/sending.h"
+#include "daemon/transport/bundle.h"
 
-static void on_received(void *context, const span *datagrams, size_t count)
+static void on_received(void *context, const transport_origin *origin, const span *datagrams,
+                        size_t count)
 {
     channel *self = context;
-    if (self->kind->received) {
-        self->kind->received(self, datagrams, count);
-    }
+    self->kind->received(self, origin, datagrams, count);
 }
 
 static void on_writable(void *context)
@@ -33,25 +33,48 @@ static void on_expired(void *context)
     self->kind->expired(self);
 }
 
-static jpwl_status start(channel *self, jpwl_error *error)
+static path_options options_of(const channel *self, const path_config *path)
 {
     const channel_config *config = &self->config;
+    path_options options = {
+        .link =
+            {
+                .kind = path->transport == CONFIG_TRANSPORT_XDP ? TRANSPORT_XDP : TRANSPORT_UDP,
+                .listens = config->listens,
+                .address = path->endpoint.address,
+                .source = path->source.address,
+                .mtu = config->profile.mtu,
+                .ttl = path->ttl,
+                .dscp = path->dscp,
+                .two_way = config->profile.feedback,
+                .carry_damage = config->profile.ber > 0,
+            },
+        .text = path->endpoint.text,
+        .host = path->endpoint.host,
+        .port = path->endpoint.port,
+        .may_block = !self->services->is_running,
+        .is_optional = config->path_count > 1,
+    };
+    memcpy(options.link.interface, path->interface, sizeof(options.link.interface));
+    return options;
+}
+
+static jpwl_status open_paths(channel *self, jpwl_error *error)
+{
+    path_options paths[PROFILE_MAX_PATHS];
+    for (size_t i = 0; i < self->config.path_count; i++) {
+        paths[i] = options_of(self, &self->config.paths[i]);
+    }
+    transport_callbacks callbacks = {self, on_received, on_writable, on_troubled};
+    return bundle_open(self->services->loop, paths, self->config.path_count, &callbacks,
+                       &self->transport, error);
+}
+
+static jpwl_status start(channel *self, jpwl_error *error)
+{
     TRY(self->kind->start(self, error));
     TRY(timer_open(self->services->loop, on_expired, self, &self->timer, error));
-
-    transport_options options = {
-        .kind = config->transport == CONFIG_TRANSPORT_XDP ? TRANSPORT_XDP : TRANSPORT_UDP,
-        .listens = config->listens,
-        .address = config->endpoint.address,
-        .mtu = config->profile.mtu,
-        .carry_damage = config->profile.ber > 0,
-    };
-    memcpy(options.interface, config->interface, sizeof(options.interface));
-    transport_callbacks callbacks = {self, on_received, on_writable, on_troubled};
-    transport *opened;
-    TRY(transport_open(self->services->loop, &options, &callbacks, &opened, error));
-    self->transport = opened;
-    return JPWL_OK;
+    return open_paths(self, error);
 }
 
 jpwl_status channel_open(channel_services *services, const channel_config *config, channel **opened,
@@ -71,7 +94,7 @@ jpwl_status channel_open(channel_services *services, const channel_config *confi
         return error_set(error, status, "channel %s: %s", config->name, cause.message);
     }
     log_line(LOG_LEVEL_INFO, "%s: %s %s over %s", config->name,
-             config->listens ? "listening on" : "sending to", config->endpoint.text,
+             config->listens ? "listening on" : "sending to", config_addresses(config),
              transport_mode(self->transport));
     *opened = self;
     return JPWL_OK;
@@ -81,6 +104,7 @@ static void free_if_unused(channel *self)
 {
     if (self->closed && self->jobs_out == 0) {
         self->kind->release(self);
+        explicit_bzero(self->config.profile.key, KEY_SIZE);
         free(self);
     }
 }

@@ -19,13 +19,15 @@ typedef struct {
     uv_loop_t *loop;
     measurer *measurer;
     calibrator calibrator;
+    bool is_running; /* the loop is, so nothing may block */
 } channel_services;
 
 typedef struct {
     size_t size; /* of a structure that starts with the channel */
     jpwl_status (*start)(channel *self, jpwl_error *error);
-    void (*received)(channel *self, const span *datagrams, size_t count); /* may be NULL */
-    void (*writable)(channel *self);                                      /* may be NULL */
+    void (*received)(channel *self, const transport_origin *origin, const span *datagrams,
+                     size_t count);
+    void (*writable)(channel *self); /* may be NULL */
     void (*expired)(channel *self);
     void (*count)(const channel *self, metrics *out);
     void (*stop)(channel *self);    /* may be NULL; jobs may still be out */

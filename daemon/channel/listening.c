@@ -118,22 +118,38 @@ static bool deliver_frames(listening *self, nanoseconds now)
     return false;
 }
 
+static void send_report(listening *self, nanoseconds now)
+{
+    span report;
+    span origin_bytes;
+    if (receiver_take_report(self->receiver, now, &report, &origin_bytes)) {
+        transport_origin origin;
+        assert(origin_bytes.size == sizeof(origin));
+        memcpy(&origin, origin_bytes.data, sizeof(origin));
+        transport_answer(self->base.transport, &origin, report);
+    }
+}
+
 static void advance(channel *base)
 {
     listening *self = (listening *)base;
     nanoseconds now = clock_now();
     bool had_memory = start_jobs(self, now);
     had_memory &= deliver_frames(self, now);
+    send_report(self, now);
     timer_set(base->timer, had_memory ? receiver_deadline(self->receiver) : now + MEMORY_RETRY);
 }
 
-static void on_received(channel *base, const span *datagrams, size_t count)
+static void on_received(channel *base, const transport_origin *origin, const span *datagrams,
+                        size_t count)
 {
+    static_assert(sizeof(*origin) <= MAX_ORIGIN_SIZE, "the receiver keeps an origin whole");
     listening *self = (listening *)base;
+    span from = {(const uint8_t *)origin, sizeof(*origin)};
     nanoseconds now = clock_now();
     for (size_t i = 0; i < count; i++) {
         jpwl_error cause;
-        if (receiver_accept(self->receiver, datagrams[i], now, &cause) != JPWL_OK) {
+        if (receiver_accept_from(self->receiver, datagrams[i], from, now, &cause) != JPWL_OK) {
             log_limited(&self->rejections, "%s: rejected a datagram: %s", base->config.name,
                         cause.message);
         }
@@ -178,6 +194,10 @@ static void count(const channel *base, metrics *out)
     metrics_count(out, "datagrams", "duplicate", counted->datagrams_duplicate);
     metrics_count(out, "datagrams", "late", counted->datagrams_late);
     metrics_count(out, "datagrams", "rejected", counted->datagrams_rejected);
+    metrics_count(out, "datagrams", "unauthenticated", counted->datagrams_unauthenticated);
+    metrics_count(out, "datagrams", "replayed", counted->datagrams_replayed);
+    metrics_count(out, "datagrams", "resent", counted->datagrams_resent);
+    metrics_count(out, "reports", "sent", counted->reports);
     metrics_count(out, "bytes", "received", counted->datagram_bytes);
     metrics_overhead(out, counted->frame_bytes, counted->wire_bytes);
     metrics_ratio(out, "loss", (double)counted->datagrams_lost, counted->datagrams_expected);

@@ -30,6 +30,7 @@ typedef struct {
     measure_request measuring;
     measure_result measured;
     calibration calibration;
+    link_estimate estimate;
     uv_work_t coding;
     coded_frame *coded;
 } slot;
@@ -48,6 +49,7 @@ struct sending {
     uint64_t frames_refused;
     uint64_t frames_measured;
     log_limit refusals;
+    log_limit rejections;
 };
 
 static void advance(channel *base);
@@ -78,6 +80,7 @@ static void code(uv_work_t *work)
         .interval = job->frame.interval,
         .measured = job->measured.measured.gains ? &job->measured.measured : NULL,
         .calibrated = &job->calibration,
+        .estimate = job->estimate,
         .metadata = job->frame.metadata,
     };
     coded_frame *coded;
@@ -110,6 +113,7 @@ static void start_coding(slot *job)
 {
     job->stage = STAGE_CODING;
     job->calibration = job->owner->calibrating.latest;
+    job->estimate = sender_estimate(job->owner->sender, clock_now());
     channel_queue_job(&job->owner->base, &job->coding, code, after_coding);
 }
 
@@ -178,7 +182,8 @@ static void transmit(sending *self)
         }
         size_t sent = transport_send(self->base.transport, due, count);
         sender_advance(self->sender, sent, now);
-        self->blocked = sent < count;
+        /* Of several paths, one that is full just loses its share. */
+        self->blocked = sent < count && self->base.config.path_count == 1;
     }
 }
 
@@ -224,6 +229,22 @@ static void advance(channel *base)
 static void on_writable(channel *base)
 {
     ((sending *)base)->blocked = false;
+    advance(base);
+}
+
+static void on_received(channel *base, const transport_origin *origin, const span *datagrams,
+                        size_t count)
+{
+    (void)origin;
+    sending *self = (sending *)base;
+    nanoseconds now = clock_now();
+    for (size_t i = 0; i < count; i++) {
+        jpwl_error cause;
+        if (sender_accept(self->sender, datagrams[i], now, &cause) != JPWL_OK) {
+            log_limited(&self->rejections, "%s: rejected a report: %s", base->config.name,
+                        cause.message);
+        }
+    }
     advance(base);
 }
 
@@ -277,7 +298,12 @@ static void count(const channel *base, metrics *out)
     metrics_count(out, "frames", "over_budget", counted->frames_over_budget);
     metrics_count(out, "frames", "measured", self->frames_measured + self->calibrating.runs);
     metrics_count(out, "datagrams", "sent", counted->datagrams);
+    metrics_count(out, "datagrams", "resent", counted->datagrams_resent);
+    metrics_count(out, "reports", "received", counted->reports);
+    metrics_count(out, "reports", "rejected", counted->reports_rejected);
     metrics_overhead(out, counted->frame_bytes, counted->wire_bytes);
+    link_estimate link = sender_estimate(self->sender, clock_now());
+    metrics_ratio(out, "loss", link.loss, link.is_valid);
 }
 
 static void stop(channel *base)
@@ -305,6 +331,7 @@ static void release(channel *base)
 const channel_kind sending_kind = {
     .size = sizeof(sending),
     .start = start,
+    .received = on_received,
     .writable = on_writable,
     .expired = advance,
     .count = count,

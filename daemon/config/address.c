@@ -8,7 +8,9 @@
 #include <string.h>
 
 #define refuse(error, ...) error_set(error, JPWL_ERR_CONFIG, __VA_ARGS__)
-#define EXAMPLES "192.0.2.7:5004 or \"[2001:db8::7]:5004\""
+#define EXAMPLES "192.0.2.7:5004, \"[2001:db8::7]:5004\" or base.example.net:5004"
+#define DIGITS "0123456789"
+#define NAME_CHARACTERS DIGITS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ-._"
 
 typedef union {
     struct sockaddr_storage any;
@@ -16,26 +18,29 @@ typedef union {
     struct sockaddr_in6 v6;
 } ip_address;
 
-static jpwl_status parse_port(const char *text, in_port_t *port, jpwl_error *error)
+static jpwl_status parse_port(const char *text, uint16_t *port, jpwl_error *error)
 {
     unsigned long number = strtoul(text, NULL, 10);
-    if (text[strspn(text, "0123456789")] || number < 1 || number > UINT16_MAX) {
+    if (text[strspn(text, DIGITS)] || number < 1 || number > UINT16_MAX) {
         return refuse(error, "needs a port from 1 to 65535");
     }
-    *port = htons((uint16_t)number);
+    *port = (uint16_t)number;
     return JPWL_OK;
 }
 
-static jpwl_status parse_ipv4(const char *host, struct sockaddr_in *address, jpwl_error *error)
+/* The resolver would take 192.168.010.1 for octal, and 10.1 for 10.0.0.1. */
+static jpwl_status check_host_name(const char *host, jpwl_error *error)
 {
-    address->sin_family = AF_INET;
-    if (inet_pton(AF_INET, host, &address->sin_addr) == 1) {
-        return JPWL_OK;
-    }
     if (strchr(host, ':')) {
         return refuse(error, "needs brackets and a port, as in \"[2001:db8::7]:5004\"");
     }
-    return refuse(error, "needs a numeric address, as in " EXAMPLES);
+    if (!host[strspn(host, DIGITS ".")] || inet_aton(host, &(struct in_addr){0})) {
+        return refuse(error, "needs four numbers up to 255 without leading zeros, as in 192.0.2.7");
+    }
+    if (host[strspn(host, NAME_CHARACTERS)] || strlen(host) >= HOST_NAME_SIZE) {
+        return refuse(error, "needs an address or a host name, as in " EXAMPLES);
+    }
+    return JPWL_OK;
 }
 
 static jpwl_status parse_ipv6(char *host, struct sockaddr_in6 *address, jpwl_error *error)
@@ -50,7 +55,7 @@ static jpwl_status parse_ipv6(char *host, struct sockaddr_in6 *address, jpwl_err
         }
     }
     if (inet_pton(AF_INET6, host, &address->sin6_addr) != 1) {
-        return refuse(error, "does not have an IPv6 address between its brackets");
+        return refuse(error, "does not have a valid IPv6 address");
     }
     if (IN6_IS_ADDR_V4MAPPED(&address->sin6_addr)) {
         return refuse(error, "is an IPv4 address; write it as one");
@@ -58,66 +63,109 @@ static jpwl_status parse_ipv6(char *host, struct sockaddr_in6 *address, jpwl_err
     return JPWL_OK;
 }
 
-static jpwl_status parse_address(char *text, ip_address *parsed, jpwl_error *error)
+/* The port must have been read. */
+static jpwl_status parse_host(char *host, bool is_ipv6, written_address *result, jpwl_error *error)
 {
-    char *colon = strrchr(text, ':');
+    ip_address parsed;
+    memset(&parsed, 0, sizeof(parsed));
+    if (is_ipv6) {
+        TRY(parse_ipv6(host, &parsed.v6, error));
+        parsed.v6.sin6_port = htons(result->port);
+    } else if (inet_pton(AF_INET, host, &parsed.v4.sin_addr) == 1) {
+        parsed.v4.sin_family = AF_INET;
+        parsed.v4.sin_port = htons(result->port);
+    } else {
+        TRY(check_host_name(host, error));
+        memcpy(result->host, host, strlen(host));
+    }
+    result->address = parsed.any;
+    return JPWL_OK;
+}
+
+/* Cuts `text` up. */
+static jpwl_status parse_pieces(char *text, bool needs_port, written_address *result,
+                                jpwl_error *error)
+{
     bool bracketed = text[0] == '[';
-    if (!colon || (bracketed && colon[-1] != ']')) {
+    char *colon = strrchr(text, ':');
+    if (!needs_port && !bracketed && colon != strchr(text, ':')) {
+        return parse_host(text, true, result, error);
+    }
+    bool has_port = colon && (!bracketed || colon[-1] == ']');
+    if (needs_port && !has_port) {
         return refuse(error, "needs an address and a port, as in " EXAMPLES);
     }
-    if (bracketed) {
-        colon[-1] = '\0';
-        TRY(parse_ipv6(text + 1, &parsed->v6, error));
-        return parse_port(colon + 1, &parsed->v6.sin6_port, error);
+    if (has_port) {
+        *colon = '\0';
+        TRY(parse_port(colon + 1, &result->port, error));
     }
-    *colon = '\0';
-    TRY(parse_ipv4(text, &parsed->v4, error));
-    return parse_port(colon + 1, &parsed->v4.sin_port, error);
+    if (bracketed) {
+        char *last = text + strlen(text) - 1;
+        if (*last != ']') {
+            return refuse(error, "lacks its closing bracket");
+        }
+        *last = '\0';
+    }
+    return parse_host(text + bracketed, bracketed, result, error);
 }
 
-static bool is_multicast(const ip_address *address)
+static jpwl_status parse_address(const char *text, bool needs_port, written_address *result,
+                                 jpwl_error *error)
 {
-    return address->any.ss_family == AF_INET ? IN_MULTICAST(ntohl(address->v4.sin_addr.s_addr))
-                                             : IN6_IS_ADDR_MULTICAST(&address->v6.sin6_addr);
+    char pieces[sizeof(result->text)];
+    if (strlen(text) >= sizeof(pieces)) {
+        return refuse(error, "is too long for an address and a port");
+    }
+    memset(result, 0, sizeof(*result));
+    snprintf(result->text, sizeof(result->text), "%s", text);
+    snprintf(pieces, sizeof(pieces), "%s", text);
+    return parse_pieces(pieces, needs_port, result, error);
 }
 
-static bool is_wildcard(const ip_address *address)
+bool address_is_multicast(const written_address *self)
 {
-    return address->any.ss_family == AF_INET ? address->v4.sin_addr.s_addr == INADDR_ANY
-                                             : IN6_IS_ADDR_UNSPECIFIED(&address->v6.sin6_addr);
+    ip_address parsed = {.any = self->address};
+    return parsed.any.ss_family == AF_INET ? IN_MULTICAST(ntohl(parsed.v4.sin_addr.s_addr))
+                                           : IN6_IS_ADDR_MULTICAST(&parsed.v6.sin6_addr);
+}
+
+static bool is_wildcard(const written_address *self)
+{
+    ip_address parsed = {.any = self->address};
+    return parsed.any.ss_family == AF_INET
+               ? parsed.v4.sin_addr.s_addr == INADDR_ANY
+               : !self->host[0] && IN6_IS_ADDR_UNSPECIFIED(&parsed.v6.sin6_addr);
 }
 
 jpwl_status value_local_address(const config_key *key, const char *text, void *field,
                                 jpwl_error *error)
 {
     (void)key;
-    written_address *result = field;
-    char pieces[sizeof(result->text)];
-    if (strlen(text) >= sizeof(pieces)) {
-        return refuse(error, "is too long for an address and a port");
-    }
-    snprintf(pieces, sizeof(pieces), "%s", text);
-    ip_address parsed;
-    memset(&parsed, 0, sizeof(parsed));
-    TRY(parse_address(pieces, &parsed, error));
-    if (is_multicast(&parsed)) {
-        return refuse(error, "is a multicast group, which is not supported yet");
-    }
-    result->address = parsed.any;
-    snprintf(result->text, sizeof(result->text), "%s", text);
-    return JPWL_OK;
+    return parse_address(text, true, field, error);
 }
 
 jpwl_status value_remote_address(const config_key *key, const char *text, void *field,
                                  jpwl_error *error)
 {
     TRY(value_local_address(key, text, field, error));
-    ip_address parsed = {.any = ((const written_address *)field)->address};
-    return is_wildcard(&parsed) ? refuse(error, "is no destination; give the receiver's address")
-                                : JPWL_OK;
+    return is_wildcard(field) ? refuse(error, "is no destination; give the receiver's address")
+                              : JPWL_OK;
+}
+
+jpwl_status value_source_address(const config_key *key, const char *text, void *field,
+                                 jpwl_error *error)
+{
+    (void)key;
+    written_address *result = field;
+    TRY(parse_address(text, false, result, error));
+    if (result->host[0] || address_is_multicast(result)) {
+        return refuse(error, "must be one of this host's addresses, in numbers");
+    }
+    return JPWL_OK;
 }
 
 bool address_equal(const written_address *a, const written_address *b)
 {
-    return memcmp(&a->address, &b->address, sizeof(a->address)) == 0;
+    return memcmp(&a->address, &b->address, sizeof(a->address)) == 0 && a->port == b->port &&
+           strcasecmp(a->host, b->host) == 0;
 }

@@ -9,7 +9,7 @@
 
 #include "base/buffer.h"
 #include "daemon/config/address.h"
-#include "uep/profile.h"
+#include "daemon/config/profile_keys.h"
 
 #define CONFIG_NAME_SIZE 65
 
@@ -18,13 +18,28 @@ typedef enum {
     CONFIG_TRANSPORT_XDP,
 } config_transport;
 
+typedef enum {
+    CONFIG_MULTIPATH_DUPLICATE,
+    CONFIG_MULTIPATH_STRIPE,
+} config_multipath;
+
+typedef struct {
+    written_address endpoint;
+    written_address source;
+    config_transport transport;
+    char interface[IF_NAMESIZE];
+    unsigned ttl; /* 0 for the system's */
+    unsigned dscp;
+} path_config;
+
 /* Plain data, so that a channel can outlive the configuration that it came from. */
 typedef struct {
     char name[CONFIG_NAME_SIZE];
     bool listens; /* else it sends */
-    written_address endpoint;
-    config_transport transport;
-    char interface[IF_NAMESIZE];
+    path_config paths[PROFILE_MAX_PATHS];
+    size_t path_count;
+    config_multipath multipath;
+    char addresses[PROFILE_MAX_PATHS * (ADDRESS_TEXT_SIZE + sizeof(" + "))];
     char profile_name[CONFIG_NAME_SIZE]; /* "" for the defaults */
     link_profile profile;
 } channel_config;
@@ -32,6 +47,8 @@ typedef struct {
 typedef struct {
     char name[CONFIG_NAME_SIZE];
     link_profile profile;
+    char key_file[KEY_FILE_NAME_SIZE];
+    size_t key_line;
 } named_profile;
 
 typedef struct {
@@ -46,13 +63,21 @@ jpwl_status config_load(const char *path, configuration *loaded, jpwl_error *err
 /* The same from memory. `name` is for messages. */
 jpwl_status config_parse(const char *name, span bytes, configuration *loaded, jpwl_error *error);
 
+/* Reads the keys of the profiles that channels use, into those channels. `path` is the file's. */
+jpwl_status config_read_keys(const char *path, configuration *loaded, jpwl_error *error);
+
+/* Also wipes the keys. */
 void config_free(configuration *loaded);
 
 /* For the log and the status report. */
 const char *config_addresses(const channel_config *channel);
 const char *config_transport_name(const channel_config *channel);
 
-/* Reads the file for one of its profiles. */
+/* A failure suggests the nearest name. */
+jpwl_status config_find_profile(const configuration *loaded, const char *name,
+                                const named_profile **found, jpwl_error *error);
+
+/* Reads the file for one of its profiles. If that has a key, it is all zeros. */
 jpwl_status config_load_profile(const char *path, const char *name, link_profile *profile,
                                 jpwl_error *error);
 

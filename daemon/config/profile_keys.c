@@ -5,7 +5,7 @@
 #include "base/util.h"
 #include "daemon/config/values.h"
 
-#define FIELD(name) .offset = offsetof(link_profile, name)
+#define FIELD(name) KEY_FIELD(profile_draft, profile.name)
 
 static_assert(sizeof(protection_mode) == sizeof(unsigned), "value_choice() stores an unsigned");
 
@@ -22,7 +22,8 @@ static const config_key profile_keys[] = {
     {"protection", value_choice, FIELD(protection), .words = "unequal, equal"},
     {"codes", value_choice, FIELD(codes), .words = "long, standard"},
     {"sensitivity", value_choice, FIELD(sensitivity), .words = "auto, measured, headers"},
-    {"key-file", value_unsupported, .offset = 0},
+    {"feedback", value_switch, FIELD(feedback)},
+    {"key-file", value_text, TEXT_FIELD(profile_draft, key_file)},
     {0},
 };
 
@@ -30,15 +31,15 @@ jpwl_status profile_draft_set(profile_draft *draft, const char *key, const char 
                               jpwl_error *error)
 {
     const config_key *row;
-    link_profile amended = draft->profile;
+    profile_draft amended = *draft;
     jpwl_error reason;
     if (key_find(profile_keys, key, &row, &reason) != JPWL_OK ||
         key_set(row, text, &amended, &reason) != JPWL_OK) {
         return error_set(error, JPWL_ERR_CONFIG, "%.64s: %s", key, reason.message);
     }
-    draft->profile = amended;
-    draft->wrote_loss |= row->offset == offsetof(link_profile, loss);
-    draft->wrote_worst_loss |= row->offset == offsetof(link_profile, worst_loss);
+    *draft = amended;
+    draft->wrote_loss |= row->offset == offsetof(profile_draft, profile.loss);
+    draft->wrote_worst_loss |= row->offset == offsetof(profile_draft, profile.worst_loss);
     return JPWL_OK;
 }
 
@@ -50,6 +51,7 @@ jpwl_status profile_draft_finish(profile_draft *draft, jpwl_error *error)
                          "worst-loss: \"%g%%\" is below loss, which is %g%%",
                          100 * profile->worst_loss, 100 * profile->loss);
     }
+    profile->has_key |= draft->key_file[0] != '\0';
     profile->worst_loss = MAX(profile->worst_loss, profile->loss);
     return JPWL_OK;
 }

@@ -6,9 +6,12 @@
 
 #include "uep/profile.h"
 
+#define KEY_FILE_NAME_SIZE 1024
+
 /* Start with (profile_draft){.profile = profile_default()}, or with a profile to be amended. */
 typedef struct {
     link_profile profile;
+    char key_file[KEY_FILE_NAME_SIZE]; /* it is not read here: the profile's key stays zero */
     bool wrote_loss;
     bool wrote_worst_loss;
 } profile_draft;

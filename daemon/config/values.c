@@ -206,12 +206,33 @@ jpwl_status value_text(const config_key *key, const char *text, void *field, jpw
     return JPWL_OK;
 }
 
-jpwl_status value_unsupported(const config_key *key, const char *text, void *field,
-                              jpwl_error *error)
+jpwl_status value_switch(const config_key *key, const char *text, void *field, jpwl_error *error)
 {
-    (void)text;
-    (void)field;
-    return refuse(error, "cannot be used: %s is not supported yet", key->name);
+    (void)key;
+    static const config_key spellings = {.words = "off, on, no, yes, false, true"};
+    unsigned index;
+    if (value_choice(&spellings, text, &index, NULL) != JPWL_OK) {
+        return refuse(error, "is neither on nor off");
+    }
+    *(bool *)field = index % 2;
+    return JPWL_OK;
+}
+
+/* The names are those of RFC 2474, RFC 2597 and RFC 3246. */
+jpwl_status value_dscp(const config_key *key, const char *text, void *field, jpwl_error *error)
+{
+    static const config_key names = {
+        .words = "cs0, cs1, cs2, cs3, cs4, cs5, cs6, cs7, af11, af12, af13, af21, af22, af23, "
+                 "af31, af32, af33, af41, af42, af43, ef"};
+    static const unsigned codes[] = {0,  8,  16, 24, 32, 40, 48, 56, 10, 12, 14,
+                                     18, 20, 22, 26, 28, 30, 34, 36, 38, 46};
+    unsigned index;
+    if (value_choice(&names, text, &index, NULL) == JPWL_OK) {
+        *(unsigned *)field = codes[index];
+    } else if (value_whole(key, text, field, NULL) != JPWL_OK) {
+        return refuse(error, "is neither a number from 0 to 63 nor a name such as af41, cs5 or ef");
+    }
+    return JPWL_OK;
 }
 
 jpwl_status key_find(const config_key *table, const char *name, const config_key **found,

@@ -16,21 +16,25 @@ typedef jpwl_status value_parser(const config_key *key, const char *text, void *
 /* A table ends with a zeroed row. */
 struct config_key {
     const char *name;
-    value_parser *parse; /* NULL for a section, which holds further keys */
+    value_parser *parse; /* NULL for a key that holds further keys, or a list */
     size_t offset;       /* of the field in the structure that the table fills in */
     double min;          /* in the field's own unit */
     double max;          /* for text, the size of the field */
     const char *words;   /* the choices in the order of their enum, as in "udp, xdp" */
 };
 
-value_parser value_percent;     /* double, as a fraction */
-value_parser value_real;        /* double */
-value_parser value_whole;       /* unsigned */
-value_parser value_duration;    /* nanoseconds */
-value_parser value_rate;        /* uint64_t bits a second; 0 for "none" */
-value_parser value_choice;      /* an enum */
-value_parser value_text;        /* char[max] */
-value_parser value_unsupported; /* a key that is reserved */
+#define KEY_FIELD(type, name) .offset = offsetof(type, name)
+#define TEXT_FIELD(type, name) KEY_FIELD(type, name), .max = sizeof(((type *)0)->name)
+
+value_parser value_percent;  /* double, as a fraction */
+value_parser value_real;     /* double */
+value_parser value_whole;    /* unsigned */
+value_parser value_duration; /* nanoseconds */
+value_parser value_rate;     /* uint64_t bits a second; 0 for "none" */
+value_parser value_choice;   /* an enum */
+value_parser value_switch;   /* bool */
+value_parser value_dscp;     /* unsigned */
+value_parser value_text;     /* char[max] */
 
 /* Finds the row for `name`. A failure suggests the nearest spelling. */
 jpwl_status key_find(const config_key *table, const char *name, const config_key **found,

@@ -6,6 +6,7 @@
 
 typedef struct {
     size_t (*send)(transport *self, const datagram_parts *datagrams, size_t count);
+    void (*answer)(transport *self, const transport_origin *origin, span datagram);
     const char *(*mode)(const transport *self);
     void (*close)(transport *self);
 } transport_methods;
@@ -19,9 +20,13 @@ struct transport {
 };
 
 /* The callbacks, for as long as the transport is open. */
-void transport_deliver(transport *self, const span *datagrams, size_t count);
+void transport_deliver(transport *self, const transport_origin *origin, const span *datagrams,
+                       size_t count);
 void transport_wake(transport *self);
 void transport_warn(transport *self, const char *format, ...) __attribute__((format(printf, 2, 3)));
+
+/* The callbacks for a transport that works inside `outer`, and whose news is that one's. */
+transport_callbacks transport_relay_to(transport *outer);
 
 /* For trouble that can recur with every datagram: true once in a while. */
 bool transport_may_repeat_warning(transport *self);

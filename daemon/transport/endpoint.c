@@ -26,6 +26,30 @@ endpoint endpoint_of(const void *socket_address)
     return (endpoint){ipv6.sin6_addr, ntohs(ipv6.sin6_port)};
 }
 
+struct sockaddr_storage endpoint_for_socket(const endpoint *self, int family, uint32_t zone)
+{
+    struct sockaddr_storage made = {0};
+    if (family == AF_INET) {
+        struct sockaddr_in ipv4 = {.sin_family = AF_INET, .sin_port = htons(self->port)};
+        memcpy(&ipv4.sin_addr, self->address.s6_addr + IPV4_PREFIX_SIZE, sizeof(ipv4.sin_addr));
+        memcpy(&made, &ipv4, sizeof(ipv4));
+    } else {
+        struct sockaddr_in6 ipv6 = {.sin6_family = AF_INET6,
+                                    .sin6_port = htons(self->port),
+                                    .sin6_addr = self->address,
+                                    .sin6_scope_id = zone};
+        memcpy(&made, &ipv6, sizeof(ipv6));
+    }
+    return made;
+}
+
+uint32_t endpoint_zone_of(const struct sockaddr_storage *socket_address)
+{
+    struct sockaddr_in6 ipv6;
+    memcpy(&ipv6, socket_address, sizeof(ipv6));
+    return ipv6.sin6_family == AF_INET6 ? ipv6.sin6_scope_id : 0;
+}
+
 uint8_t endpoint_family(const endpoint *self)
 {
     return IN6_IS_ADDR_V4MAPPED(&self->address) ? AF_INET : AF_INET6;
@@ -46,6 +70,12 @@ bool endpoint_is_wildcard(const endpoint *self)
 {
     return span_starts_with((span){in6addr_any.s6_addr, sizeof(in6addr_any)},
                             endpoint_address(self));
+}
+
+bool endpoint_is_multicast(const endpoint *self)
+{
+    uint8_t first = endpoint_address(self).data[0];
+    return endpoint_family(self) == AF_INET ? IN_MULTICAST((uint32_t)first << 24) : first == 0xFF;
 }
 
 bool endpoint_covers(const endpoint *self, const endpoint *destination)

@@ -7,6 +7,9 @@
 
 #include "base/span.h"
 
+/* The low bits of the traffic class are for congestion notices (RFC 3168). */
+#define DSCP_SHIFT 2
+
 typedef struct {
     struct in6_addr address; /* IPv4 as ::ffff:a.b.c.d */
     uint16_t port;
@@ -22,6 +25,12 @@ endpoint endpoint_make(span address, uint16_t port);
 /* From a sockaddr_in or a sockaddr_in6. */
 endpoint endpoint_of(const void *socket_address);
 
+/* For a socket of `family`. One of AF_INET6 takes either kind of address. */
+struct sockaddr_storage endpoint_for_socket(const endpoint *self, int family, uint32_t zone);
+
+/* The interface of a link-local IPv6 address, or 0. */
+uint32_t endpoint_zone_of(const struct sockaddr_storage *socket_address);
+
 /* AF_INET or AF_INET6. */
 uint8_t endpoint_family(const endpoint *self);
 
@@ -32,6 +41,8 @@ bool endpoint_equal(const endpoint *a, const endpoint *b);
 
 /* 0.0.0.0 stands for every IPv4 address, and :: for every address of either family. */
 bool endpoint_is_wildcard(const endpoint *self);
+
+bool endpoint_is_multicast(const endpoint *self);
 
 /* Whether a socket bound to `self` hears what is sent to `destination`. */
 bool endpoint_covers(const endpoint *self, const endpoint *destination);

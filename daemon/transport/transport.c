@@ -8,6 +8,10 @@
 
 #define WARNING_INTERVAL_MS 30000
 
+#define refuse_xdp(error)                                                                          \
+    error_set(error, JPWL_ERR_UNSUPPORTED,                                                         \
+              "this jpwld was configured with --disable-xdp; use transport: udp")
+
 jpwl_status transport_open(uv_loop_t *loop, const transport_options *options,
                            const transport_callbacks *callbacks, transport **opened,
                            jpwl_error *error)
@@ -19,8 +23,7 @@ jpwl_status transport_open(uv_loop_t *loop, const transport_options *options,
 #ifdef HAVE_XDP
     return xdp_open(&base, opened, error);
 #else
-    return error_set(error, JPWL_ERR_UNSUPPORTED,
-                     "this jpwld was configured with --disable-xdp; use transport: udp");
+    return refuse_xdp(error);
 #endif
 }
 
@@ -28,6 +31,12 @@ size_t transport_send(transport *self, const datagram_parts *datagrams, size_t c
 {
     assert(!self->options.listens);
     return count ? self->methods->send(self, datagrams, count) : 0;
+}
+
+void transport_answer(transport *self, const transport_origin *origin, span datagram)
+{
+    assert(self->options.listens && self->options.two_way);
+    self->methods->answer(self, origin, datagram);
 }
 
 const char *transport_mode(const transport *self)
@@ -43,10 +52,38 @@ void transport_close(transport *self)
     }
 }
 
-void transport_deliver(transport *self, const span *datagrams, size_t count)
+#ifdef HAVE_XDP
+
+jpwl_status transport_reserve(uv_loop_t *loop, const transport_options *options, jpwl_error *error)
+{
+    return options->kind == TRANSPORT_XDP ? xdp_reserve(loop, options, error) : JPWL_OK;
+}
+
+void transport_end_reservations(uv_loop_t *loop)
+{
+    xdp_end_reservations(loop);
+}
+
+#else
+
+jpwl_status transport_reserve(uv_loop_t *loop, const transport_options *options, jpwl_error *error)
+{
+    (void)loop;
+    return options->kind == TRANSPORT_XDP ? refuse_xdp(error) : JPWL_OK;
+}
+
+void transport_end_reservations(uv_loop_t *loop)
+{
+    (void)loop;
+}
+
+#endif
+
+void transport_deliver(transport *self, const transport_origin *origin, const span *datagrams,
+                       size_t count)
 {
     if (count > 0 && self->callbacks.received) {
-        self->callbacks.received(self->callbacks.context, datagrams, count);
+        self->callbacks.received(self->callbacks.context, origin, datagrams, count);
     }
 }
 
@@ -67,6 +104,27 @@ void transport_warn(transport *self, const char *format, ...)
     if (self->callbacks.troubled) {
         self->callbacks.troubled(self->callbacks.context, message);
     }
+}
+
+static void relay_datagrams(void *outer, const transport_origin *origin, const span *datagrams,
+                            size_t count)
+{
+    transport_deliver(outer, origin, datagrams, count);
+}
+
+static void relay_wakeup(void *outer)
+{
+    transport_wake(outer);
+}
+
+static void relay_trouble(void *outer, const char *message)
+{
+    transport_warn(outer, "%s", message);
+}
+
+transport_callbacks transport_relay_to(transport *outer)
+{
+    return (transport_callbacks){outer, relay_datagrams, relay_wakeup, relay_trouble};
 }
 
 bool transport_may_repeat_warning(transport *self)

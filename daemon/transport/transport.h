@@ -21,14 +21,28 @@ typedef struct {
     bool listens;                    /* else it sends */
     struct sockaddr_storage address; /* to listen on, or to send to */
     char interface[IF_NAMESIZE];     /* needed for XDP; "" for any */
+    struct sockaddr_storage source;  /* to send from; AF_UNSPEC for any */
     unsigned mtu;
+    unsigned ttl; /* 0 for the system's, which is 1 for a multicast group */
+    unsigned dscp;
+    bool two_way;      /* a listener can answer, and a sender hears the answers */
     bool carry_damage; /* the profile has `ber`: let damaged datagrams through where possible */
 } transport_options;
 
+/* What it takes to answer a datagram. It has no padding, so two can be compared as bytes. */
+typedef struct {
+    struct in6_addr remote; /* IPv4 as ::ffff:a.b.c.d */
+    struct in6_addr local;
+    uint32_t zone; /* of a link-local `remote` */
+    uint16_t remote_port;
+    uint16_t path; /* in a bundle */
+} transport_origin;
+
 typedef struct {
     void *context;
-    /* A batch of UDP payloads, valid during the call. */
-    void (*received)(void *context, const span *datagrams, size_t count);
+    /* A batch of UDP payloads, valid during the call. If `two_way`, they are all from `origin`. */
+    void (*received)(void *context, const transport_origin *origin, const span *datagrams,
+                     size_t count);
     /* There is room again after transport_send() took less than it was given. */
     void (*writable)(void *context);
     /* Something that the operator should hear of. The transport carries on, and must not be closed
@@ -36,7 +50,9 @@ typedef struct {
     void (*troubled)(void *context, const char *message);
 } transport_callbacks;
 
-/* A failure names the address, capability or driver feature at fault. There is no fallback. */
+/* A failure names the address, capability or driver feature at fault. There is no fallback.
+ * It is JPWL_ERR_AGAIN if the host lacks the interface or address for now, and JPWL_ERR_CHANNEL if
+ * the port is taken. */
 jpwl_status transport_open(uv_loop_t *loop, const transport_options *options,
                            const transport_callbacks *callbacks, transport **opened,
                            jpwl_error *error);
@@ -45,10 +61,19 @@ jpwl_status transport_open(uv_loop_t *loop, const transport_options *options,
  * the network refuses (no route, nobody listening) are done with: the link is just lossy. */
 size_t transport_send(transport *self, const datagram_parts *datagrams, size_t count);
 
+/* For a listener that is `two_way`: sends one datagram back, from the address that was written to.
+ * If there is no room for it, it is lost. */
+void transport_answer(transport *self, const transport_origin *origin, span datagram);
+
 /* For `jpwl status`: "udp", "udp (gso)", "xdp (native, copy, 2 queues)". */
 const char *transport_mode(const transport *self);
 
 /* Releases the address at once and makes no more callbacks; the loop frees the rest. */
 void transport_close(transport *self);
+
+/* Takes now whatever such a transport needs capabilities for, and keeps it until the second call.
+ * In between, it can be opened and closed without them. */
+jpwl_status transport_reserve(uv_loop_t *loop, const transport_options *options, jpwl_error *error);
+void transport_end_reservations(uv_loop_t *loop);
 
 #endif

@@ -18,12 +18,19 @@ typedef struct {
     transport base;
     udp_socket socket;
     uv_poll_t poll;
-    udp_inbox *inbox;
+    udp_inbox *inbox; /* NULL if it only sends */
+    bool wants_room;
     uint64_t gso_paused_until;
     bool fragments;
 } udp_transport;
 
 static void on_ready(uv_poll_t *poll, int status, int events);
+
+static void watch(udp_transport *self)
+{
+    int events = (self->inbox ? UV_READABLE : 0) | (self->wants_room ? UV_WRITABLE : 0);
+    uv_poll_start(&self->poll, events, on_ready);
+}
 
 static void read_datagrams(udp_transport *self)
 {
@@ -41,7 +48,7 @@ static void resume_after_error(udp_transport *self)
     int pending;
     socklen_t size = sizeof(pending);
     getsockopt(self->socket.fd, SOL_SOCKET, SO_ERROR, &pending, &size);
-    uv_poll_start(&self->poll, self->base.options.listens ? UV_READABLE : UV_WRITABLE, on_ready);
+    watch(self);
 }
 
 static void on_ready(uv_poll_t *poll, int status, int events)
@@ -49,10 +56,14 @@ static void on_ready(uv_poll_t *poll, int status, int events)
     udp_transport *self = poll->data;
     if (status < 0) {
         resume_after_error(self);
-    } else if (events & UV_READABLE) {
+        return;
+    }
+    if (events & UV_READABLE) {
         read_datagrams(self);
-    } else {
-        uv_poll_stop(poll);
+    }
+    if (events & UV_WRITABLE && self->socket.fd >= 0) {
+        self->wants_room = false;
+        watch(self);
         transport_wake(&self->base);
     }
 }
@@ -102,7 +113,8 @@ static size_t udp_send(transport *base, const datagram_parts *datagrams, size_t 
         if (sent >= 0) {
             done += (size_t)sent;
         } else if (sent == -EAGAIN) {
-            uv_poll_start(&self->poll, UV_WRITABLE, on_ready);
+            self->wants_room = true;
+            watch(self);
             break;
         } else if (!adapt_to_refusal(self, (int)-sent, segments > 1)) {
             transport_warn_of_drops(base, strerror((int)-sent));
@@ -110,6 +122,17 @@ static size_t udp_send(transport *base, const datagram_parts *datagrams, size_t 
         }
     }
     return done;
+}
+
+static void udp_answer(transport *base, const transport_origin *origin, span datagram)
+{
+    int fd = ((udp_transport *)base)->socket.fd;
+    int cause = udp_batch_answer(fd, base->options.address.ss_family, origin, datagram);
+    if (cause != 0 && cause != EAGAIN && transport_may_repeat_warning(base)) {
+        endpoint remote = {origin->remote, origin->remote_port};
+        transport_warn(base, "cannot answer %s: %s", endpoint_describe(&remote).text,
+                       strerror(cause));
+    }
 }
 
 static const char *udp_mode(const transport *base)
@@ -139,7 +162,7 @@ static void udp_close(transport *base)
     self->socket.fd = -1;
 }
 
-static const transport_methods udp_methods = {udp_send, udp_mode, udp_close};
+static const transport_methods udp_methods = {udp_send, udp_answer, udp_mode, udp_close};
 
 static jpwl_status open_socket(udp_transport *self, jpwl_error *error)
 {
@@ -166,13 +189,13 @@ jpwl_status udp_open(const transport *base, transport **opened, jpwl_error *erro
         free(self);
         return status;
     }
-    if (base->options.listens) {
+    if (base->options.listens || base->options.two_way) {
         self->inbox = udp_inbox_hold();
         if (!self->inbox) {
             udp_close(&self->base);
             return error_memory(error);
         }
-        uv_poll_start(&self->poll, UV_READABLE, on_ready);
+        watch(self);
     }
     *opened = &self->base;
     return JPWL_OK;
@@ -185,4 +208,11 @@ uint16_t udp_local_port(const transport *self)
     socklen_t size = sizeof(local);
     getsockname(((const udp_transport *)self)->socket.fd, (struct sockaddr *)&local, &size);
     return endpoint_of(&local).port;
+}
+
+void udp_send_nothing(const transport *self)
+{
+    assert(self->methods == &udp_methods);
+    udp_batch_send(((const udp_transport *)self)->socket.fd, &self->options.address,
+                   &(datagram_parts){0}, 1, 1);
 }

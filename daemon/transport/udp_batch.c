@@ -6,6 +6,8 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
+#include "daemon/transport/endpoint.h"
+
 #define MAX_SEGMENTS 64u       /* the kernel's UDP_MAX_SEGMENTS, before Linux 6.9 doubled it */
 #define MAX_MESSAGE_SIZE 65487 /* 65535, less the IPv6 and UDP headers */
 #define SEND_BATCH 128u
@@ -13,21 +15,26 @@
 #define SLOT_SIZE 65536
 #define DELIVERY_BATCH 128
 
-/* Holds the size of a message's segments, on the way out or in. */
+#define BYTES_OF(object) ((span){(const uint8_t *)&(object), sizeof(object)})
+
+/* Holds the size of a message's segments and its local address, on the way out or in. */
 typedef struct {
-    alignas(struct cmsghdr) char bytes[CMSG_SPACE(sizeof(int))];
-} segment_note;
+    alignas(struct cmsghdr) char bytes[CMSG_SPACE(sizeof(int)) +
+                                       CMSG_SPACE(sizeof(struct in6_pktinfo))];
+} message_notes;
 
 struct udp_inbox {
     unsigned holders;
     struct mmsghdr messages[INBOX_SLOTS];
     struct iovec vectors[INBOX_SLOTS];
-    segment_note notes[INBOX_SLOTS];
+    message_notes notes[INBOX_SLOTS];
+    struct sockaddr_storage senders[INBOX_SLOTS];
     uint8_t slots[INBOX_SLOTS][SLOT_SIZE];
 };
 
 typedef struct {
     transport *owner;
+    transport_origin origin;
     span datagrams[DELIVERY_BATCH];
     size_t held;
     size_t total;
@@ -40,15 +47,27 @@ size_t udp_batch_segments(size_t size)
     return size == 0 || size > MAX_MESSAGE_SIZE ? 1 : MIN(MAX_SEGMENTS, MAX_MESSAGE_SIZE / size);
 }
 
-static void ask_for_segments(struct msghdr *message, segment_note *note, uint16_t size)
+static void attach_note(struct msghdr *message, message_notes *space, int level, int type,
+                        span value)
 {
-    message->msg_control = note->bytes;
-    message->msg_controllen = CMSG_SPACE(sizeof(size));
-    struct cmsghdr *header = (struct cmsghdr *)note->bytes;
-    header->cmsg_len = CMSG_LEN(sizeof(size));
-    header->cmsg_level = SOL_UDP;
-    header->cmsg_type = UDP_SEGMENT;
-    memcpy(CMSG_DATA(header), &size, sizeof(size));
+    message->msg_control = space->bytes;
+    message->msg_controllen = CMSG_SPACE(value.size);
+    struct cmsghdr *header = (struct cmsghdr *)space->bytes;
+    header->cmsg_len = CMSG_LEN(value.size);
+    header->cmsg_level = level;
+    header->cmsg_type = type;
+    memcpy(CMSG_DATA(header), value.data, value.size);
+}
+
+/* Leaves `value` alone if the message has no such note. */
+static void read_note(struct msghdr *message, int level, int type, void *value, size_t size)
+{
+    for (struct cmsghdr *note = CMSG_FIRSTHDR(message); note; note = CMSG_NXTHDR(message, note)) {
+        if (note->cmsg_level == level && note->cmsg_type == type &&
+            note->cmsg_len >= CMSG_LEN(size)) {
+            memcpy(value, CMSG_DATA(note), size);
+        }
+    }
 }
 
 static struct iovec vector_of(span bytes)
@@ -67,7 +86,7 @@ ssize_t udp_batch_send(int fd, const struct sockaddr_storage *to, const datagram
     }
 
     struct mmsghdr messages[SEND_BATCH];
-    segment_note note = {0};
+    message_notes note = {0};
     unsigned message_count = 0;
     for (size_t first = 0; first < count; first += segments) {
         size_t joined = MIN(segments, count - first);
@@ -79,11 +98,31 @@ ssize_t udp_batch_send(int fd, const struct sockaddr_storage *to, const datagram
             .msg_iovlen = 2 * joined,
         };
         if (joined > 1) {
-            ask_for_segments(message, &note, (uint16_t)datagram_size(datagrams));
+            uint16_t size = (uint16_t)datagram_size(datagrams);
+            attach_note(message, &note, SOL_UDP, UDP_SEGMENT, BYTES_OF(size));
         }
     }
     int sent = sendmmsg(fd, messages, message_count, 0);
     return sent < 0 ? -errno : (ssize_t)MIN(count, (size_t)sent * segments);
+}
+
+/* The routing table might choose another source address, which no firewall or NAT would expect. */
+int udp_batch_answer(int fd, int family, const transport_origin *origin, span datagram)
+{
+    endpoint remote = {origin->remote, origin->remote_port};
+    struct sockaddr_storage to = endpoint_for_socket(&remote, family, origin->zone);
+    struct iovec vector = vector_of(datagram);
+    struct msghdr message = {
+        .msg_name = &to, .msg_namelen = sizeof(to), .msg_iov = &vector, .msg_iovlen = 1};
+    message_notes note = {0};
+    if (family == AF_INET) {
+        struct in_pktinfo from = {.ipi_spec_dst.s_addr = origin->local.s6_addr32[3]};
+        attach_note(&message, &note, SOL_IP, IP_PKTINFO, BYTES_OF(from));
+    } else {
+        struct in6_pktinfo from = {.ipi6_addr = origin->local, .ipi6_ifindex = origin->zone};
+        attach_note(&message, &note, SOL_IPV6, IPV6_PKTINFO, BYTES_OF(from));
+    }
+    return sendmsg(fd, &message, 0) < 0 ? errno : 0;
 }
 
 udp_inbox *udp_inbox_hold(void)
@@ -110,6 +149,8 @@ static int fill_inbox(int fd, udp_inbox *inbox)
     for (size_t i = 0; i < INBOX_SLOTS; i++) {
         inbox->vectors[i] = (struct iovec){inbox->slots[i], SLOT_SIZE};
         inbox->messages[i].msg_hdr = (struct msghdr){
+            .msg_name = &inbox->senders[i],
+            .msg_namelen = sizeof(inbox->senders[i]),
             .msg_iov = &inbox->vectors[i],
             .msg_iovlen = 1,
             .msg_control = inbox->notes[i].bytes,
@@ -122,23 +163,43 @@ static int fill_inbox(int fd, udp_inbox *inbox)
 /* The size of the datagrams that GRO joined into `message`; the last may be shorter. */
 static size_t segment_size(struct mmsghdr *message)
 {
-    struct cmsghdr *header = CMSG_FIRSTHDR(&message->msg_hdr);
     int size = 0;
-    if (header && header->cmsg_level == SOL_UDP && header->cmsg_type == UDP_GRO) {
-        memcpy(&size, CMSG_DATA(header), sizeof(size));
-    }
+    read_note(&message->msg_hdr, SOL_UDP, UDP_GRO, &size, sizeof(size));
     return size > 0 ? (size_t)size : SIZE_MAX;
+}
+
+static transport_origin origin_of(struct msghdr *message)
+{
+    struct in_pktinfo ipv4 = {0};
+    read_note(message, SOL_IP, IP_PKTINFO, &ipv4, sizeof(ipv4));
+    struct in6_pktinfo either = {.ipi6_addr =
+                                     endpoint_make(BYTES_OF(ipv4.ipi_spec_dst), 0).address};
+    read_note(message, SOL_IPV6, IPV6_PKTINFO, &either, sizeof(either));
+    endpoint remote = endpoint_of(message->msg_name);
+    return (transport_origin){
+        .remote = remote.address,
+        .local = either.ipi6_addr,
+        .zone = endpoint_zone_of(message->msg_name),
+        .remote_port = remote.port,
+    };
 }
 
 static void delivery_flush(delivery *out)
 {
-    transport_deliver(out->owner, out->datagrams, out->held);
+    transport_deliver(out->owner, &out->origin, out->datagrams, out->held);
     out->total += out->held;
     out->held = 0;
 }
 
 static void delivery_add_message(delivery *out, struct mmsghdr *message)
 {
+    if (out->owner->options.two_way) {
+        transport_origin origin = origin_of(&message->msg_hdr);
+        if (!span_equal(BYTES_OF(origin), BYTES_OF(out->origin))) {
+            delivery_flush(out);
+            out->origin = origin;
+        }
+    }
     size_t segment = segment_size(message);
     span rest = {message->msg_hdr.msg_iov->iov_base, message->msg_len};
     if (message->msg_hdr.msg_flags & MSG_TRUNC) {

@@ -11,6 +11,9 @@ size_t udp_batch_segments(size_t size);
 ssize_t udp_batch_send(int fd, const struct sockaddr_storage *to, const datagram_parts *datagrams,
                        size_t count, size_t segments);
 
+/* Sends one datagram from a socket of `family`, if there is room. Returns 0 or an errno. */
+int udp_batch_answer(int fd, int family, const transport_origin *origin, span datagram);
+
 /* Space to receive into. It is large, and free again once a batch has been delivered, so all the
  * transports of a thread share one. Holding returns NULL without memory. */
 typedef struct udp_inbox udp_inbox;

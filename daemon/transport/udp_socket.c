@@ -29,8 +29,27 @@ static bool bind_to_interface(int fd, const char *name)
            setsockopt(fd, SOL_SOCKET, SO_BINDTODEVICE, name, (socklen_t)strlen(name)) == 0;
 }
 
-static bool tune_for_listening(int fd)
+/* An IPv6 socket goes by the IPv4 options too, for the IPv4 packets that it sends. */
+static void mark_packets(int fd, const transport_options *options)
 {
+    int traffic_class = (int)options->dscp << DSCP_SHIFT;
+    set_option(fd, SOL_IP, IP_TOS, traffic_class);
+    set_option(fd, SOL_IPV6, IPV6_TCLASS, traffic_class);
+    if (options->ttl) {
+        set_option(fd, SOL_IP, IP_TTL, (int)options->ttl);
+        set_option(fd, SOL_IP, IP_MULTICAST_TTL, (int)options->ttl);
+        set_option(fd, SOL_IPV6, IPV6_UNICAST_HOPS, (int)options->ttl);
+        set_option(fd, SOL_IPV6, IPV6_MULTICAST_HOPS, (int)options->ttl);
+    }
+}
+
+static bool tune_for_listening(int fd, const transport_options *options)
+{
+    if (options->two_way && options->address.ss_family == AF_INET) {
+        set_option(fd, SOL_IP, IP_PKTINFO, 1);
+    } else if (options->two_way) {
+        set_option(fd, SOL_IPV6, IPV6_RECVPKTINFO, 1);
+    }
     grow_buffer(fd, SO_RCVBUFFORCE, SO_RCVBUF, RECEIVE_BUFFER_SIZE);
     return set_option(fd, SOL_UDP, UDP_GRO, 1);
 }
@@ -51,26 +70,67 @@ static bool tune_for_sending(int fd, const transport_options *options)
     return set_option(fd, SOL_UDP, UDP_SEGMENT, 0);
 }
 
-static jpwl_status bind_socket(int fd, const transport_options *options, jpwl_error *error)
+static jpwl_status status_of(int cause)
 {
-    if (!bind_to_interface(fd, options->interface)) {
-        return error_set(error, JPWL_ERR_SYSTEM, "cannot use interface %s: %s", options->interface,
-                         strerror(errno));
+    if (cause == ENODEV || cause == EADDRNOTAVAIL) {
+        return JPWL_ERR_AGAIN;
     }
-    if (options->address.ss_family == AF_INET6) {
+    return cause == EADDRINUSE ? JPWL_ERR_CHANNEL : JPWL_ERR_SYSTEM;
+}
+
+static jpwl_status join_group(int fd, const transport_options *options, jpwl_error *error)
+{
+    struct group_req request = {
+        .gr_interface = options->interface[0] ? if_nametoindex(options->interface)
+                                              : endpoint_zone_of(&options->address),
+        .gr_group = options->address,
+    };
+    int level = options->address.ss_family == AF_INET ? SOL_IP : SOL_IPV6;
+    if (setsockopt(fd, level, MCAST_JOIN_GROUP, &request, sizeof(request)) != 0) {
+        int cause = errno;
+        endpoint group = endpoint_of(&options->address);
+        return error_set(
+            error, status_of(cause), "cannot join the group %s: %s", endpoint_describe(&group).text,
+            cause == ENODEV ? "no route leads to it; name an interface" : strerror(cause));
+    }
+    /* Other receivers on this host may want the group too, each on an interface of its own. */
+    set_option(fd, SOL_SOCKET, SO_REUSEADDR, 1);
+    set_option(fd, SOL_IP, IP_MULTICAST_ALL, 0);
+    return JPWL_OK;
+}
+
+static jpwl_status bind_address(int fd, const transport_options *options, jpwl_error *error)
+{
+    struct sockaddr_storage local = options->listens ? options->address : options->source;
+    local.ss_family = options->address.ss_family;
+    if (local.ss_family == AF_INET6) {
         set_option(fd, SOL_IPV6, IPV6_V6ONLY, 0);
     }
-    struct sockaddr_storage any = {.ss_family = options->address.ss_family};
-    const struct sockaddr_storage *local = options->listens ? &options->address : &any;
-    if (bind(fd, (const struct sockaddr *)local, sizeof(*local)) == 0) {
+    if (bind(fd, (const struct sockaddr *)&local, sizeof(local)) == 0) {
         return JPWL_OK;
     }
     int cause = errno;
-    endpoint named = endpoint_of(&options->address);
-    return error_set(error, JPWL_ERR_SYSTEM, "cannot %s %s: %s%s",
-                     options->listens ? "listen on" : "get a port for sending to",
-                     endpoint_describe(&named).text, strerror(cause),
-                     cause == EACCES ? " (a port this low needs CAP_NET_BIND_SERVICE)" : "");
+    endpoint named = endpoint_of(&local);
+    const char *advice = cause == EACCES   ? " (a port this low needs CAP_NET_BIND_SERVICE)"
+                         : cause == EINVAL ? " (an address of link scope needs an interface)"
+                                           : "";
+    return error_set(error, status_of(cause), "cannot %s %s: %s%s",
+                     options->listens ? "listen on" : "send from", endpoint_describe(&named).text,
+                     strerror(cause), advice);
+}
+
+static jpwl_status bind_socket(int fd, const transport_options *options, jpwl_error *error)
+{
+    if (!bind_to_interface(fd, options->interface)) {
+        int cause = errno;
+        return error_set(error, status_of(cause), "cannot use interface %s: %s", options->interface,
+                         strerror(cause));
+    }
+    endpoint address = endpoint_of(&options->address);
+    if (options->listens && endpoint_is_multicast(&address)) {
+        TRY(join_group(fd, options, error));
+    }
+    return bind_address(fd, options, error);
 }
 
 jpwl_status udp_socket_open(const transport_options *options, udp_socket *opened, jpwl_error *error)
@@ -81,7 +141,9 @@ jpwl_status udp_socket_open(const transport_options *options, udp_socket *opened
         return error_set(error, JPWL_ERR_SYSTEM, "cannot open a UDP socket for IPv%d: %s",
                          family == AF_INET ? 4 : 6, strerror(errno));
     }
-    bool offloads = options->listens ? tune_for_listening(fd) : tune_for_sending(fd, options);
+    mark_packets(fd, options);
+    bool offloads =
+        options->listens ? tune_for_listening(fd, options) : tune_for_sending(fd, options);
     jpwl_status status = bind_socket(fd, options, error);
     if (status != JPWL_OK) {
         close(fd);

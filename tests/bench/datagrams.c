@@ -28,8 +28,10 @@ typedef struct {
     uint64_t moved_before; /* at the last look */
 } stream;
 
-static void count_received(void *context, const span *datagrams, size_t count)
+static void count_received(void *context, const transport_origin *origin, const span *datagrams,
+                           size_t count)
 {
+    (void)origin;
     (void)datagrams;
     ((stream *)context)->moved += count;
 }
@@ -52,7 +54,7 @@ static void send_burst(uv_timer_t *timer)
     datagram_parts burst[SENDER_BURST];
     for (size_t i = 0; i < SENDER_BURST; i++) {
         burst[i] =
-            (datagram_parts){{zeros[i], HEADER_SIZE}, {zeros[i] + HEADER_SIZE, PAYLOAD_SIZE}};
+            (datagram_parts){.header = {zeros[i], HEADER_SIZE}, .payload = {zeros[i] + HEADER_SIZE, PAYLOAD_SIZE}};
     }
     ssize_t sent = self->opened ? (ssize_t)transport_send(self->opened, burst, SENDER_BURST)
                                 : udp_batch_send(self->plain_socket, &self->options.address, burst,

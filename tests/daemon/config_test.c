@@ -66,8 +66,9 @@ static void expect_every_key(span text)
 
     const channel_config *out = &config.channels.items[0];
     const link_profile *far = &out->profile;
-    assert_true(!out->listens && out->transport == CONFIG_TRANSPORT_UDP);
-    assert_int_equal(((const struct sockaddr_in6 *)&out->endpoint.address)->sin6_port, htons(5004));
+    assert_true(!out->listens && out->paths[0].transport == CONFIG_TRANSPORT_UDP);
+    assert_int_equal(((const struct sockaddr_in6 *)&out->paths[0].endpoint.address)->sin6_port,
+                     htons(5004));
     assert_true(far->overhead == 0.45 && far->loss == 0.07 && far->worst_loss == 0.6);
     assert_true(far->burst == 2.5 && far->ber == 1e-4 && far->mtu == 1280);
     assert_true(far->latency == 250 * MILLISECOND && far->rate == 40000000);
@@ -76,8 +77,8 @@ static void expect_every_key(span text)
     assert_int_equal(far->path_headers, IPV6_UDP_HEADERS);
 
     const channel_config *in = &config.channels.items[1];
-    assert_true(in->listens && in->transport == CONFIG_TRANSPORT_XDP);
-    assert_string_equal(in->interface, "eth0");
+    assert_true(in->listens && in->paths[0].transport == CONFIG_TRANSPORT_XDP);
+    assert_string_equal(in->paths[0].interface, "eth0");
     assert_true(in->profile.overhead == profile_default().overhead);
     assert_int_equal(in->profile.path_headers, IPV4_UDP_HEADERS);
     config_free(&config);
@@ -131,6 +132,7 @@ static void reads_values_as_people_type_them(void **state)
     assert_int_equal(with("rate", "1.5GBIT").rate, 1500000000);
     assert_int_equal(with("rate", "9.6 kbps").rate, 9600);
     assert_int_equal(with("rate", "None").rate, 0);
+    assert_true(with("feedback", "On").feedback && !with("feedback", "no").feedback);
     assert_int_equal(with("sensitivity", "Measured").sensitivity, SENSITIVITY_MEASURED);
 }
 
@@ -161,6 +163,30 @@ static void merges_anchored_mappings(void **state)
     config_free(&config);
 }
 
+static void paths_inherit_from_their_channel(void **state)
+{
+    (void)state;
+    configuration config =
+        parse(SPAN_OF("channels:\n"
+                      "  c:\n"
+                      "    send:\n"
+                      "      - 192.0.2.7:5004\n"
+                      "      - {address: 'base.example:6', dscp: 7, source: '::1'}\n"
+                      "    multipath: Stripe\n"
+                      "    dscp: AF41\n"
+                      "    ttl: 9\n"));
+    const channel_config *channel = config.channels.items;
+    const path_config *paths = channel->paths;
+    assert_string_equal(config_addresses(channel), "192.0.2.7:5004 + base.example:6");
+    assert_true(channel->profile.paths == 2 && channel->profile.is_striped);
+    assert_int_equal(channel->profile.path_headers, IPV6_UDP_HEADERS);
+    assert_true(paths[0].dscp == 34 && paths[0].ttl == 9 && !paths[0].endpoint.host[0]);
+    assert_true(paths[1].dscp == 7 && paths[1].ttl == 9 && paths[1].endpoint.port == 6);
+    assert_string_equal(paths[1].endpoint.host, "base.example");
+    assert_int_equal(paths[1].source.address.ss_family, AF_INET6);
+    config_free(&config);
+}
+
 #define PROFILE(line) "profiles:\n  p:\n    " line "\n"
 #define CHANNEL(line) "channels:\n  c:\n    " line "\n"
 
@@ -180,18 +206,32 @@ static void names_each_mistake(void **state)
         {PROFILE("rate: 40MB/s"), "could mean bits or bytes"},
         {PROFILE("codes: short"), "is not one of: long, standard"},
         {PROFILE("worst_loss: 9%"), "unknown key; did you mean worst-loss?"},
-        {PROFILE("key-file: /k"), "key-file is not supported yet"},
+        {PROFILE("feedback: maybe"), "is neither on nor off"},
         {PROFILE("mtu: 600\n    mtu: 700"), "t.yaml:4: profiles.p.mtu: is written twice"},
         {PROFILE("<<: 3"), "<< takes a mapping"},
         {CHANNEL("profile: p"), "t.yaml:2: channels.c: needs either send or listen"},
         {CHANNEL("{send: 127.0.0.1:1, listen: 127.0.0.1:2}"), "has both"},
         {CHANNEL("send: 127.0.0.1"), "needs an address and a port"},
         {CHANNEL("send: 127.0.0.1:65536"), "needs a port from 1 to 65535"},
-        {CHANNEL("send: example.org:5004"), "needs a numeric address"},
+        {CHANNEL("send: udp//base:5004"), "needs an address or a host name"},
+        {CHANNEL("send: 192.168.010.1:5004"), "without leading zeros"},
+        {CHANNEL("send: 0x7f.1:5004"), "needs four numbers"},
+        {CHANNEL("send: []"), "takes from 1 to 8 paths, not 0"},
+        {CHANNEL("send: [a:1, a:2, a:3, a:4, a:5, a:6, a:7, a:8, a:9]"), "paths, not 9"},
+        {CHANNEL("send:\n    - a:1\n    - A:1"),
+         "t.yaml:5: channels.c.send: \"A:1\" is there twice"},
+        {CHANNEL("send: [{ttl: 3}]"), "a path needs the key address"},
+        {CHANNEL("send: [{address: 'a:1', tll: 3}]"), "channels.c.send.tll: unknown key"},
+        {CHANNEL("{send: 'a:1', ttl: 0}"), "must be from 1 to 255"},
+        {CHANNEL("{send: 'a:1', dscp: 64}"), "from 0 to 63"},
+        {CHANNEL("{send: 'a:1', source: b}"), "one of this host's addresses"},
+        {CHANNEL("{send: 'a:1', source: '[::1'}"), "closing bracket"},
+        {CHANNEL("{send: 127.0.0.1:1, source: '::1'}"), "must both be IPv4"},
+        {CHANNEL("{listen: 127.0.0.1:1, source: 127.0.0.1}"), "cannot have a source"},
         {CHANNEL("send: 0.0.0.0:5004"), "is no destination"},
         {CHANNEL("send: ::1:5004"), "needs brackets"},
         {CHANNEL("send: [::1]:5004"), "put an IPv6 address in quotes"},
-        {CHANNEL("listen: 239.0.0.1:5004"), "multicast"},
+        {PROFILE("feedback: on") CHANNEL("{listen: 239.0.0.1:1, profile: p}"), "multicast group"},
         {CHANNEL("{listen: 0.0.0.0:1, transport: xdp}"), "needs the key interface"},
         {CHANNEL("listen: 0.0.0.0:1\n  d: {listen: 0.0.0.0:1}"), "is taken by channel c"},
         {"profiles: {wifi: }\n" CHANNEL("{send: 127.0.0.1:1, profile: wi-fi}"), "you mean wifi?"},
@@ -258,6 +298,7 @@ int main(void)
         cmocka_unit_test(reads_values_as_people_type_them),
         cmocka_unit_test(worst_loss_follows_loss),
         cmocka_unit_test(merges_anchored_mappings),
+        cmocka_unit_test(paths_inherit_from_their_channel),
         cmocka_unit_test(names_each_mistake),
         cmocka_unit_test(refuses_what_would_exhaust_it),
         cmocka_unit_test(finds_a_profile_in_a_file_without_channels),

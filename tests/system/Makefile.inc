@@ -5,12 +5,17 @@ service_tests = \
 	tests/system/bad_traffic.sh \
 	tests/system/clean_link.sh \
 	tests/system/fast_publisher.sh \
+	tests/system/feedback.sh \
+	tests/system/host_names.sh \
 	tests/system/judges.sh \
+	tests/system/keys.sh \
 	tests/system/lifecycle.sh \
 	tests/system/lossy_link.sh \
 	tests/system/messages.sh \
+	tests/system/multipath.sh \
 	tests/system/pipes.sh \
 	tests/system/slow_subscriber.sh \
+	tests/system/staying_up.sh \
 	tests/system/usage.sh
 TESTS += $(service_tests)
 EXTRA_DIST += $(service_tests)

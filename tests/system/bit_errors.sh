@@ -25,11 +25,7 @@ start_pair() {
 
 expect_corrected() {
     start_pair "$@" 1s
-    rm -rf got
-    start_subscriber got rx --count 3
-    publish tx frame.j2k{,,}
-    await got
-    expect_frames got frame.j2k{,,}
+    expect_carried frame.j2k{,,}
     expect_lines got.out 'all(.state == "corrected" and .datagrams_damaged > .datagrams / 3)'
     (($(checksum_errors) == errors_before)) || fail "the kernel dropped datagrams"
     stop_link

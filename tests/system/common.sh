@@ -200,12 +200,12 @@ start_link() {
     start_daemon tx
 }
 
-# start_broken_link: the same daemons, joined only while a hop runs.
+# start_broken_link [RX_PROFILE_KEYS TX_PROFILE_KEYS]: the same, joined only while a hop runs.
 start_broken_link() {
     link_port=$(free_port)
     hop_port=$(free_port)
-    configure rx "listen: 127.0.0.1:$link_port" "latency: 1s"
-    configure tx "send: 127.0.0.1:$hop_port" "sensitivity: headers"
+    configure rx "listen: 127.0.0.1:$link_port" "${1-latency: 1s}"
+    configure tx "send: 127.0.0.1:$hop_port" "${2-sensitivity: headers}"
     start_daemon rx
     start_daemon tx
 }
@@ -216,6 +216,21 @@ bridge_link() {
     start hop "${top_builddir:?}/tests/tools/hop" --listen "127.0.0.1:$hop_port" \
         --to "127.0.0.1:$link_port" --lifetime 300 "$@"
     wait_until grep -qs port hop.out
+}
+
+# start_bad_link RX_PROFILE_KEYS TX_PROFILE_KEYS HOP_OPTION...
+start_bad_link() {
+    start_broken_link "$1" "$2"
+    bridge_link "${@:3}"
+}
+
+# expect_carried FILE...: published at tx, they come out of rx unharmed.
+expect_carried() {
+    rm -rf got
+    start_subscriber got rx --count $#
+    publish tx "$@"
+    await got
+    expect_frames got "$@"
 }
 
 stop_link() {

@@ -60,14 +60,15 @@ expect_delivery() {
     done
 }
 
-# expect_kernel SIDE TRANSPORT BEFORE: its UDP counters have moved only if the transport is udp.
+# expect_kernel SIDE TRANSPORT BEFORE: its UDP counters have moved only if the transport is udp,
+# apart from the odd empty datagram by which XDP finds the next hop.
 expect_kernel() {
     local now
     now=$(udp_datagrams "$1")
     if [[ $2 == xdp ]]; then
-        ((now == $3)) || fail "UDP in $1 saw $((now - $3)) datagrams"
+        ((now < $3 + 5)) || fail "UDP in $1 saw $((now - $3)) datagrams"
     else
-        ((now > $3)) || fail "UDP in $1 saw no datagram"
+        ((now >= $3 + 5)) || fail "UDP in $1 saw no frame"
     fi
 }
 

@@ -7,7 +7,9 @@ transport_test_cppflags = $(AM_CPPFLAGS) $(UV_CFLAGS) $(CMOCKA_CFLAGS)
 transport_tests = tests/transport/udp_test
 xdp_system_tests = \
 	tests/system/bit_errors.sh \
-	tests/system/xdp.sh
+	tests/system/multicast.sh \
+	tests/system/xdp.sh \
+	tests/system/xdp_feedback.sh
 if HAVE_XDP
 transport_tests += tests/transport/packet_test tests/transport/xdp_test
 TESTS += $(xdp_system_tests)

@@ -6,6 +6,8 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
+#include "daemon/transport/endpoint.h"
+
 #define HEADER_SIZE 13    /* odd, so that the payload starts unaligned */
 #define PATIENCE_MS 20000 /* it only ends a test that would hang */
 
@@ -24,9 +26,11 @@ static bool follows_pattern(span datagram, size_t number)
     return true;
 }
 
-static void on_received(void *context, const span *datagrams, size_t count)
+static void on_received(void *context, const transport_origin *origin, const span *datagrams,
+                        size_t count)
 {
     probe *self = context;
+    self->origin = *origin;
     if (self->closes_on_receiving) {
         assert_non_null(self->transport);
         probe_close(self);
@@ -67,6 +71,12 @@ transport_options listening_on(const char *address, uint16_t port)
 {
     transport_options options = sending_to(address, port);
     options.listens = true;
+    return options;
+}
+
+transport_options two_way(transport_options options)
+{
+    options.two_way = true;
     return options;
 }
 
@@ -116,7 +126,7 @@ size_t probe_offer(probe *self, size_t count, size_t size)
         }
         span whole = {bytes + i * size, size};
         size_t cut = MIN(HEADER_SIZE, size);
-        datagrams[i] = (datagram_parts){span_slice(whole, 0, cut), span_from(whole, cut)};
+        datagrams[i] = (datagram_parts){.header = span_slice(whole, 0, cut), .payload = span_from(whole, cut)};
     }
     size_t done = transport_send(self->transport, datagrams, count);
     self->sent += done;
@@ -141,6 +151,16 @@ void assert_carries(probe *from, probe *to, size_t count, size_t size)
     run_until(&to->received, from->sent);
     assert_int_equal(to->received, from->sent);
     assert_int_equal(to->wrong, 0);
+}
+
+void assert_answers_from(probe *from, probe *to, const char *address)
+{
+    assert_carries(from, to, 3, 100);
+    transport_answer(to->transport, &to->origin, SPAN_OF("heard"));
+    run_until(&from->wrong, 1);
+    assert_string_equal(endpoint_describe(&(endpoint){.address = from->origin.remote}).text,
+                        address);
+    assert_int_equal(from->warnings + to->warnings, 0);
 }
 
 static void on_patience_lost(uv_timer_t *timer)

@@ -13,10 +13,11 @@
 
 typedef struct {
     transport *transport;
-    size_t size;     /* of the datagrams that it is to receive */
-    size_t sent;     /* each datagram's bytes follow from its number */
-    size_t received; /* in order and unharmed */
-    size_t wrong;    /* any other */
+    size_t size;             /* of the datagrams that it is to receive */
+    size_t sent;             /* each datagram's bytes follow from its number */
+    size_t received;         /* in order and unharmed */
+    size_t wrong;            /* any other */
+    transport_origin origin; /* of the latest */
     size_t wakeups;
     size_t warnings;
     char warning[400]; /* the first */
@@ -25,6 +26,7 @@ typedef struct {
 
 transport_options sending_to(const char *address, uint16_t port);
 transport_options listening_on(const char *address, uint16_t port);
+transport_options two_way(transport_options options);
 
 void probe_open(probe *self, transport_options options);
 void probe_close(probe *self);
@@ -41,6 +43,9 @@ void probe_send(probe *self, size_t count, size_t size);
 
 /* Sends, and checks that every datagram arrives. */
 void assert_carries(probe *from, probe *to, size_t count, size_t size);
+
+/* Sends to `address` on a two-way pair, and checks that the answer comes back from there. */
+void assert_answers_from(probe *from, probe *to, const char *address);
 
 /* Runs the loop until `*counter` has reached `target`. */
 void run_until(const size_t *counter, size_t target);

@@ -32,15 +32,13 @@ static packet_path ipv6_path(void)
 static span build(uint8_t out[LARGEST], packet_path path, span payload)
 {
     size_t cut = payload.size / 3;
-    datagram_parts parts = {span_slice(payload, 0, cut), span_from(payload, cut)};
+    datagram_parts parts = {.header = span_slice(payload, 0, cut), .payload = span_from(payload, cut)};
     return (span){out, packet_build(out, &path, &parts)};
 }
 
 static bool parses(span packet)
 {
-    endpoint destination;
-    span payload;
-    return packet_parse(packet, &destination, &payload);
+    return packet_parse(packet, &(parsed_packet){0});
 }
 
 /* RFC 1071, a byte at a time. Over data with its checksum, this gives FFFF. */
@@ -68,11 +66,11 @@ static void assert_round_trip(packet_path path, span payload)
         assert_int_equal(plain_sum(0, span_slice(packet, IP_AT, IPV4_UDP_AT)), 0xFFFF);
     }
 
-    endpoint destination;
-    span parsed;
-    assert_true(packet_parse(packet, &destination, &parsed));
-    assert_true(endpoint_equal(&destination, &path.destination));
-    assert_true(span_equal(parsed, payload));
+    parsed_packet parsed;
+    assert_true(packet_parse(packet, &parsed));
+    assert_true(endpoint_equal(&parsed.source, &path.source));
+    assert_true(endpoint_equal(&parsed.destination, &path.destination));
+    assert_true(span_equal(parsed.payload, payload));
 }
 
 static void lays_out_ipv4(void **state)
@@ -137,10 +135,9 @@ static void keeps_damage_and_drops_padding(void **state)
     uint8_t bytes[LARGEST] = {0};
     span packet = build(bytes, ipv4_path(), SPAN_OF("abc"));
     bytes[packet.size - 1] = 'X';
-    endpoint destination;
-    span payload;
-    assert_true(packet_parse((span){bytes, ETH_ZLEN}, &destination, &payload));
-    assert_true(span_equal(payload, SPAN_OF("abX")));
+    parsed_packet parsed;
+    assert_true(packet_parse((span){bytes, ETH_ZLEN}, &parsed));
+    assert_true(span_equal(parsed.payload, SPAN_OF("abX")));
 }
 
 static void refuses_every_truncation(void **state)

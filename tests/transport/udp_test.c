@@ -72,6 +72,24 @@ static void ipv6_wildcard_hears_ipv4(void **state)
     assert_carries(&from, &to, 3, 1000);
 }
 
+static void answers_from_the_address_that_was_written_to(void **state)
+{
+    static const char *const pairs[][2] = {
+        {"0.0.0.0", "127.0.0.2"}, {"::", "127.0.0.3"}, {"::", "2001:db8::2"}};
+    enter_new_network();
+    skip_without_ipv6();
+    run_command("ip address add 2001:db8::2/128 dev lo nodad");
+    for (size_t i = 0; i < 3; i++) {
+        transport_options options = two_way(sending_to(pairs[i][1], 5004));
+        options.source = sending_to(i < 2 ? "127.0.0.1" : "::1", 6000).address;
+        probe_open(&to, two_way(listening_on(pairs[i][0], 5004)));
+        probe_open(&from, options);
+        assert_answers_from(&from, &to, pairs[i][1]);
+        assert_int_equal(to.origin.remote_port, 6000);
+        assert_int_equal(close_pair(state), 0);
+    }
+}
+
 static void omitting_checksums_rules_out_gso(void **state)
 {
     (void)state;
@@ -195,6 +213,7 @@ int main(void)
         cmocka_unit_test_teardown(may_close_while_receiving, close_pair),
         cmocka_unit_test_teardown(names_what_it_cannot_open, close_pair),
         cmocka_unit_test_teardown(ipv6_wildcard_hears_ipv4, close_pair),
+        cmocka_unit_test_teardown(answers_from_the_address_that_was_written_to, close_pair),
         cmocka_unit_test_teardown(starts_sending_once_there_is_a_route, close_pair),
         cmocka_unit_test_teardown(fragments_ipv4, close_pair),
         cmocka_unit_test_teardown(fragments_ipv6, close_pair),

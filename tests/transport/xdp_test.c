@@ -127,6 +127,18 @@ static void delivers_despite_a_wrong_checksum(void **state)
     assert_int_equal(to.warnings, 0);
 }
 
+static void answers_from_the_address_that_was_written_to(void **state)
+{
+    (void)state;
+    make_link();
+    run_far("ip address add 192.0.2.3/24 dev far0");
+    open_far(&to, two_way(over_xdp("far0", listening_on("::", PORT))));
+    probe_open(&from, two_way(over_xdp("near0", sending_to("192.0.2.3", PORT))));
+    probe_open(&second_from, two_way(over_xdp("near0", sending_to("2001:db8::2", PORT))));
+    assert_answers_from(&from, &to, "192.0.2.3");
+    assert_answers_from(&second_from, &to, "2001:db8::2");
+}
+
 static void closing_one_channel_spares_the_other(void **state)
 {
     (void)state;
@@ -290,6 +302,7 @@ int main(void)
         cmocka_unit_test_teardown(recycles_its_rings, close_all),
         cmocka_unit_test_teardown(kernel_accepts_its_checksums, close_all),
         cmocka_unit_test_teardown(delivers_despite_a_wrong_checksum, close_all),
+        cmocka_unit_test_teardown(answers_from_the_address_that_was_written_to, close_all),
         cmocka_unit_test_teardown(closing_one_channel_spares_the_other, close_all),
         cmocka_unit_test_teardown(reopens_at_once_after_closing_in_a_delivery, close_all),
         cmocka_unit_test_teardown(uses_generic_mode_without_driver_support, close_all),

@@ -1,5 +1,7 @@
 #include "daemon/transport/xdp/course.h"
 
+#include "daemon/transport/udp.h"
+
 #define READY_CHECK_MS 1000
 #define PENDING_CHECK_MS 2
 #define BLOCKED_CHECK_MS 100
@@ -9,14 +11,41 @@
 static jpwl_status look_up_route(course *self, interface *link)
 {
     jpwl_error *error = &self->obstacle;
-    TRY(interface_query(self->interface_name, link, error));
+    const transport_options *options = &self->twin->options;
+    TRY(interface_query(options->interface, link, error));
     if (!link->up) {
         return error_set(error, JPWL_ERR_SYSTEM, "%s is down", link->name);
     }
     if (!link->has_carrier) { /* many drivers reset the link when XDP starts */
         return error_set(error, JPWL_ERR_AGAIN, "%s has no carrier", link->name);
     }
-    return netlink_find_route(link, &self->path.destination, &self->route, error);
+    endpoint source =
+        options->source.ss_family == AF_UNSPEC ? (endpoint){0} : endpoint_of(&options->source);
+    return netlink_find_route(link, &source, &self->path.destination, &self->route, error);
+}
+
+/* The kernel sees none of our packets, so it has no reason to resolve or confirm the next hop.
+ * Asking over netlink would need CAP_NET_ADMIN for ever; a datagram of its own needs nothing. */
+static jpwl_status look_up_next_hop(course *self, const interface *link)
+{
+    if (endpoint_is_multicast(&self->path.destination)) {
+        self->path.next_hop_mac = packet_group_mac(&self->path.destination);
+        return JPWL_OK;
+    }
+    neighbour next;
+    TRY(netlink_find_neighbour(link, &self->route.next_hop, &next, &self->obstacle));
+    if (next.needs_soliciting) {
+        udp_send_nothing(self->twin);
+    }
+    if (!next.has_mac) {
+        return error_set(
+            &self->obstacle, JPWL_ERR_AGAIN,
+            "the next hop, %s, does not answer on %s; a one-way link needs a permanent "
+            "entry from \"ip neighbour add\"",
+            endpoint_describe(&self->route.next_hop).text, link->name);
+    }
+    self->path.next_hop_mac = next.mac;
+    return JPWL_OK;
 }
 
 /* A next hop that stops answering keeps its last known address, because a link that has lost only
@@ -29,15 +58,23 @@ static jpwl_status look_up(course *self)
     self->path.source_mac = link.mac;
     self->path.source.address = self->route.source.address;
 
-    jpwl_status status = netlink_find_neighbour(&link, &self->route.next_hop,
-                                                &self->path.next_hop_mac, &self->obstacle);
+    jpwl_status status = look_up_next_hop(self, &link);
     bool known =
         self->state == COURSE_READY && endpoint_equal(&previous_hop, &self->route.next_hop);
     return known ? JPWL_OK : status;
 }
 
-void course_prepare(course *self)
+void course_prepare(course *self, const transport *twin)
 {
+    const transport_options *options = &twin->options;
+    self->twin = twin;
+    self->path = (packet_path){
+        .source.port = udp_local_port(twin),
+        .destination = endpoint_of(&options->address),
+        .ttl = (uint8_t)options->ttl,
+        .dscp = (uint8_t)options->dscp,
+        .omit_checksum = options->carry_damage,
+    };
     self->state = look_up(self) == JPWL_OK ? COURSE_READY : COURSE_PENDING;
 }
 

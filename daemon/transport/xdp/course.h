@@ -3,6 +3,7 @@
 #ifndef DAEMON_TRANSPORT_XDP_COURSE_H
 #define DAEMON_TRANSPORT_XDP_COURSE_H
 
+#include "daemon/transport/backend.h"
 #include "daemon/transport/xdp/netlink.h"
 #include "daemon/transport/xdp/packet.h"
 
@@ -13,8 +14,8 @@ typedef enum {
 } course_state;
 
 typedef struct {
-    const char *interface_name;
-    packet_path path; /* the caller sets the destination, the source port and `omit_checksum` */
+    const transport *twin; /* a UDP transport with the same options */
+    packet_path path;
     route route;
     course_state state;
     jpwl_error obstacle; /* why it is not ready */
@@ -23,7 +24,7 @@ typedef struct {
 } course;
 
 /* Starts resolving the next hop, so that it is known by the first frame. */
-void course_prepare(course *self);
+void course_prepare(course *self, const transport *twin);
 
 course_state course_update(course *self, uint64_t now);
 

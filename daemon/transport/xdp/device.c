@@ -9,6 +9,7 @@
 struct device {
     LIST_ENTRY(device) siblings;
     unsigned holders;
+    bool is_reserved; /* which counts as a holder */
     uv_loop_t *loop;
     interface link;
     program program;
@@ -20,31 +21,45 @@ struct device {
 
 static _Thread_local LIST_HEAD(, device) devices;
 
-static void deliver(device *self, const endpoint *destination, const span *datagrams, size_t count)
+static void deliver(device *self, const parsed_packet *first, const span *datagrams, size_t count)
 {
+    transport_origin origin = {
+        .remote = first->source.address,
+        .local = first->destination.address,
+        .remote_port = first->source.port,
+    };
     for (device_claim *claim = LIST_FIRST(&self->claims); claim; claim = LIST_NEXT(claim, link)) {
-        if (endpoint_covers(&claim->local, destination)) {
-            transport_deliver(claim->owner, datagrams, count);
+        if (endpoint_covers(&claim->local, &first->destination)) {
+            transport_deliver(claim->owner, &origin, datagrams, count);
             return;
         }
     }
 }
 
-/* Each run of datagrams for one destination makes a batch. */
+static bool same_ends(const parsed_packet *a, const parsed_packet *b)
+{
+    return endpoint_equal(&a->source, &b->source) &&
+           endpoint_equal(&a->destination, &b->destination);
+}
+
+/* Each run of datagrams between the same two ends makes a batch. Empty ones are left out. */
 static void on_packets(void *context, const span *packets, size_t count)
 {
     device *self = context;
-    endpoint destinations[QUEUE_BATCH];
+    parsed_packet parsed[QUEUE_BATCH];
     span datagrams[QUEUE_BATCH];
-    size_t parsed = 0;
+    size_t kept = 0;
     for (size_t i = 0; i < count; i++) {
-        parsed += packet_parse(packets[i], &destinations[parsed], &datagrams[parsed]);
+        if (packet_parse(packets[i], &parsed[kept]) && parsed[kept].payload.size > 0) {
+            datagrams[kept] = parsed[kept].payload;
+            kept++;
+        }
     }
 
     self->holders++; /* a delivery may close the last channel */
-    for (size_t first = 0, end = 1; first < parsed; end++) {
-        if (end == parsed || !endpoint_equal(&destinations[first], &destinations[end])) {
-            deliver(self, &destinations[first], datagrams + first, end - first);
+    for (size_t first = 0, end = 1; first < kept; end++) {
+        if (end == kept || !same_ends(&parsed[first], &parsed[end])) {
+            deliver(self, &parsed[first], datagrams + first, end - first);
             first = end;
         }
     }
@@ -137,11 +152,38 @@ jpwl_status device_renew_claim(device *self, const device_claim *claim, jpwl_err
     return program_claim(&self->program, &claim->local, device_packet_room(self), error);
 }
 
-jpwl_status device_add_claim(device *self, device_claim *claim, jpwl_error *error)
+static jpwl_status bind_every_queue(device *self, jpwl_error *error)
 {
     while (self->bound < self->link.receive_queues) {
+        TRY(privileges_check(error));
         TRY(bind_next_queue(self, error));
     }
+    return JPWL_OK;
+}
+
+jpwl_status device_reserve(uv_loop_t *loop, const interface *link, bool listens, jpwl_error *error)
+{
+    device *self;
+    TRY(device_hold(loop, link, &self, error));
+    self->holders -= self->is_reserved;
+    self->is_reserved = true;
+    return listens ? bind_every_queue(self, error) : JPWL_OK;
+}
+
+void device_end_reservations(uv_loop_t *loop)
+{
+    for (device *each = LIST_FIRST(&devices), *next; each; each = next) {
+        next = LIST_NEXT(each, siblings);
+        if (each->loop == loop && each->is_reserved) {
+            each->is_reserved = false;
+            device_release(each);
+        }
+    }
+}
+
+jpwl_status device_add_claim(device *self, device_claim *claim, jpwl_error *error)
+{
+    TRY(bind_every_queue(self, error));
     LIST_INSERT_HEAD(&self->claims, claim, link);
     jpwl_status status = device_renew_claim(self, claim, error);
     if (status != JPWL_OK) {
@@ -152,8 +194,13 @@ jpwl_status device_add_claim(device *self, device_claim *claim, jpwl_error *erro
 
 void device_remove_claim(device *self, device_claim *claim)
 {
-    program_release(&self->program, &claim->local);
     LIST_REMOVE(claim, link);
+    for (device_claim *other = LIST_FIRST(&self->claims); other; other = LIST_NEXT(other, link)) {
+        if (endpoint_equal(&other->local, &claim->local)) {
+            return; /* a group can be claimed twice */
+        }
+    }
+    program_release(&self->program, &claim->local);
 }
 
 queue *device_transmit_queue(const device *self)

@@ -20,6 +20,10 @@ typedef struct device_claim {
 jpwl_status device_hold(uv_loop_t *loop, const interface *link, device **held, jpwl_error *error);
 void device_release(device *self);
 
+/* Holds the device for channels to come; for one that `listens`, with every queue bound. */
+jpwl_status device_reserve(uv_loop_t *loop, const interface *link, bool listens, jpwl_error *error);
+void device_end_reservations(uv_loop_t *loop);
+
 /* Binds every queue, since a datagram may arrive on any. The claim stays the caller's. */
 jpwl_status device_add_claim(device *self, device_claim *claim, jpwl_error *error);
 void device_remove_claim(device *self, device_claim *claim);

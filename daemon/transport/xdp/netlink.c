@@ -19,13 +19,6 @@ typedef struct {
     unsigned interface_index;
 } route_answer;
 
-typedef struct {
-    uint16_t state;
-    uint8_t flags;
-    bool has_mac;
-    struct ether_addr mac;
-} neighbour_answer;
-
 /* Sends the request in `space` and gives the answer to `read`. Returns 0 or an errno. */
 static int exchange(message_space *space, mnl_cb_t read, void *answer)
 {
@@ -44,11 +37,11 @@ static int exchange(message_space *space, mnl_cb_t read, void *answer)
     return cause;
 }
 
-static struct nlmsghdr *begin_request(message_space *space, uint16_t type, uint16_t flags)
+static struct nlmsghdr *begin_request(message_space *space, uint16_t type)
 {
     struct nlmsghdr *request = mnl_nlmsg_put_header(space->bytes);
     request->nlmsg_type = type;
-    request->nlmsg_flags = NLM_F_REQUEST | flags;
+    request->nlmsg_flags = NLM_F_REQUEST;
     return request;
 }
 
@@ -109,17 +102,22 @@ static int read_route(const struct nlmsghdr *message, void *data)
     return mnl_attr_parse(message, sizeof(*header), read_route_attribute, data);
 }
 
-jpwl_status netlink_find_route(const interface *link, const endpoint *destination, route *found,
-                               jpwl_error *error)
+jpwl_status netlink_find_route(const interface *link, const endpoint *source,
+                               const endpoint *destination, route *found, jpwl_error *error)
 {
     span address = endpoint_address(destination);
     message_space space;
-    struct nlmsghdr *request = begin_request(&space, RTM_GETROUTE, 0);
+    struct nlmsghdr *request = begin_request(&space, RTM_GETROUTE);
     struct rtmsg *header = mnl_nlmsg_put_extra_header(request, sizeof(*header));
     header->rtm_family = endpoint_family(destination);
     header->rtm_dst_len = (uint8_t)(8 * address.size);
     mnl_attr_put(request, RTA_DST, address.size, address.data);
     mnl_attr_put_u32(request, RTA_OIF, link->index);
+    bool is_chosen = !endpoint_is_wildcard(source);
+    if (is_chosen) {
+        header->rtm_src_len = header->rtm_dst_len;
+        mnl_attr_put(request, RTA_SRC, address.size, endpoint_address(source).data);
+    }
 
     route_answer answer = {.route = {.next_hop = endpoint_make(address, 0), .mtu = link->mtu}};
     int cause = exchange(&space, read_route, &answer);
@@ -133,7 +131,9 @@ jpwl_status netlink_find_route(const interface *link, const endpoint *destinatio
     if (answer.interface_index != link->index) {
         return error_set(error, JPWL_ERR_SYSTEM, "the route does not go through %s", link->name);
     }
-    if (!answer.has_source) {
+    if (is_chosen) {
+        answer.route.source.address = source->address;
+    } else if (!answer.has_source) {
         return error_set(error, JPWL_ERR_AGAIN, "%s has no address to send from", link->name);
     }
     *found = answer.route;
@@ -142,7 +142,7 @@ jpwl_status netlink_find_route(const interface *link, const endpoint *destinatio
 
 static int read_neighbour_attribute(const struct nlattr *attribute, void *data)
 {
-    neighbour_answer *answer = data;
+    neighbour *answer = data;
     span bytes = attribute_bytes(attribute);
     if (mnl_attr_get_type(attribute) == NDA_LLADDR && bytes.size == sizeof(answer->mac)) {
         memcpy(&answer->mac, bytes.data, bytes.size);
@@ -154,53 +154,29 @@ static int read_neighbour_attribute(const struct nlattr *attribute, void *data)
 static int read_neighbour(const struct nlmsghdr *message, void *data)
 {
     const struct ndmsg *header = mnl_nlmsg_get_payload(message);
-    neighbour_answer *answer = data;
-    answer->state = header->ndm_state;
-    answer->flags = header->ndm_flags;
+    neighbour *answer = data;
+    answer->needs_soliciting =
+        !(header->ndm_flags & NTF_EXT_LEARNED) &&
+        (header->ndm_state == NUD_NONE || (header->ndm_state & (NUD_STALE | NUD_FAILED)));
     return mnl_attr_parse(message, sizeof(*header), read_neighbour_attribute, answer);
 }
 
-static void put_neighbour(struct nlmsghdr *request, const interface *link,
-                          const endpoint *neighbour, uint8_t flags)
-{
-    struct ndmsg *header = mnl_nlmsg_put_extra_header(request, sizeof(*header));
-    header->ndm_family = endpoint_family(neighbour);
-    header->ndm_ifindex = (int)link->index;
-    header->ndm_flags = flags;
-    span address = endpoint_address(neighbour);
-    mnl_attr_put(request, NDA_DST, address.size, address.data);
-}
-
-/* NTF_USE does what sending a packet would. It would also undo an entry that the operator made
- * permanent, as a one-way link needs, so it is only for entries that are the kernel's to renew. */
-static bool needs_soliciting(const neighbour_answer *answer)
-{
-    return !(answer->flags & NTF_EXT_LEARNED) &&
-           (answer->state == NUD_NONE || (answer->state & (NUD_STALE | NUD_FAILED)));
-}
-
-jpwl_status netlink_find_neighbour(const interface *link, const endpoint *neighbour,
-                                   struct ether_addr *mac, jpwl_error *error)
+jpwl_status netlink_find_neighbour(const interface *link, const endpoint *address, neighbour *found,
+                                   jpwl_error *error)
 {
     message_space space;
-    neighbour_answer answer = {.state = NUD_NONE};
-    put_neighbour(begin_request(&space, RTM_GETNEIGH, 0), link, neighbour, 0);
-    int cause = exchange(&space, read_neighbour, &answer);
-    if ((cause == 0 || cause == ENOENT) && needs_soliciting(&answer)) {
-        struct nlmsghdr *request = begin_request(&space, RTM_NEWNEIGH, NLM_F_CREATE | NLM_F_ACK);
-        put_neighbour(request, link, neighbour, NTF_USE);
-        cause = exchange(&space, NULL, NULL);
-    }
-    if (answer.has_mac) {
-        *mac = answer.mac;
-        return JPWL_OK;
-    }
-    if (cause != 0) {
+    struct nlmsghdr *request = begin_request(&space, RTM_GETNEIGH);
+    struct ndmsg *header = mnl_nlmsg_put_extra_header(request, sizeof(*header));
+    header->ndm_family = endpoint_family(address);
+    header->ndm_ifindex = (int)link->index;
+    span bytes = endpoint_address(address);
+    mnl_attr_put(request, NDA_DST, bytes.size, bytes.data);
+
+    *found = (neighbour){.needs_soliciting = true};
+    int cause = exchange(&space, read_neighbour, found);
+    if (cause != 0 && cause != ENOENT) {
         return error_set(error, JPWL_ERR_SYSTEM, "cannot resolve %s on %s: %s",
-                         endpoint_describe(neighbour).text, link->name, strerror(cause));
+                         endpoint_describe(address).text, link->name, strerror(cause));
     }
-    return error_set(error, JPWL_ERR_AGAIN,
-                     "the next hop, %s, does not answer on %s; a one-way link needs a permanent "
-                     "entry from \"ip neighbour add\"",
-                     endpoint_describe(neighbour).text, link->name);
+    return JPWL_OK;
 }

@@ -12,13 +12,17 @@ typedef struct {
     unsigned mtu; /* of the path, as far as is known */
 } route;
 
-/* Fails with JPWL_ERR_AGAIN while the interface has no address to send from. */
-jpwl_status netlink_find_route(const interface *link, const endpoint *destination, route *found,
-                               jpwl_error *error);
+typedef struct {
+    bool has_mac;
+    struct ether_addr mac;
+    bool needs_soliciting; /* it is unknown or stale, and the kernel is not asking for it */
+} neighbour;
 
-/* Fails with JPWL_ERR_AGAIN while the neighbour has not answered. The kernel sees none of our
- * packets, so this also has it resolve an address that is unknown, or confirm one that is stale. */
-jpwl_status netlink_find_neighbour(const interface *link, const endpoint *neighbour,
-                                   struct ether_addr *mac, jpwl_error *error);
+/* `source` may be a wildcard. Fails with JPWL_ERR_AGAIN while there is no address to send from. */
+jpwl_status netlink_find_route(const interface *link, const endpoint *source,
+                               const endpoint *destination, route *found, jpwl_error *error);
+
+jpwl_status netlink_find_neighbour(const interface *link, const endpoint *address, neighbour *found,
+                                   jpwl_error *error);
 
 #endif

@@ -56,6 +56,12 @@ static bool is_ipv4(const packet_path *path)
     return endpoint_family(&path->destination) == AF_INET;
 }
 
+static uint8_t ttl_of(const packet_path *path)
+{
+    uint8_t usual = endpoint_is_multicast(&path->destination) ? IP_DEFAULT_MULTICAST_TTL : IPDEFTTL;
+    return path->ttl ? path->ttl : usual;
+}
+
 static uint8_t *put_ethernet(uint8_t *out, const packet_path *path)
 {
     out = put_bytes(out, (span){path->next_hop_mac.ether_addr_octet, ETHER_ADDR_LEN});
@@ -72,11 +78,11 @@ static uint8_t *put_addresses(uint8_t *out, const packet_path *path)
 static uint8_t *put_ipv4(uint8_t *header, const packet_path *path, size_t udp_size)
 {
     uint8_t *out = put_uint(header, IPV4_VERSION_AND_LENGTH, 1);
-    out = put_uint(out, 0, 1); /* DSCP and ECN */
+    out = put_uint(out, (unsigned)path->dscp << DSCP_SHIFT, 1);
     out = put_uint(out, IPV4_HEADER_SIZE + udp_size, 2);
     out = put_uint(out, 0, 2); /* never fragmented, so it needs no identification (RFC 6864) */
     out = put_uint(out, IP_DF, 2);
-    out = put_uint(out, IPDEFTTL, 1);
+    out = put_uint(out, ttl_of(path), 1);
     out = put_uint(out, IPPROTO_UDP, 1);
     out = put_uint(out, 0, 2);
     out = put_addresses(out, path);
@@ -87,10 +93,10 @@ static uint8_t *put_ipv4(uint8_t *header, const packet_path *path, size_t udp_si
 
 static uint8_t *put_ipv6(uint8_t *out, const packet_path *path, size_t udp_size)
 {
-    out = put_uint(out, UINT32_C(6) << 28, 4); /* no traffic class or flow label */
+    out = put_uint(out, UINT32_C(6) << 28 | (uint32_t)path->dscp << (20 + DSCP_SHIFT), 4);
     out = put_uint(out, udp_size, 2);
     out = put_uint(out, IPPROTO_UDP, 1);
-    out = put_uint(out, IPDEFTTL, 1);
+    out = put_uint(out, ttl_of(path), 1);
     return put_addresses(out, path);
 }
 
@@ -129,44 +135,57 @@ size_t packet_build(uint8_t *out, const packet_path *path, const datagram_parts 
     return (size_t)(end - out);
 }
 
-/* These two return the destination address, or nothing unless a UDP header comes next. */
-static span read_ipv4(reader *in)
+/* These two read up to the addresses, and return whether a UDP header comes after those. */
+static bool read_ipv4(reader *in)
 {
     bool plain = reader_u8(in) == IPV4_VERSION_AND_LENGTH;
     reader_span(in, 5); /* DSCP, total length, identification */
     bool whole = (reader_u16(in) & (IP_MF | IP_OFFMASK)) == 0;
     reader_u8(in); /* time to live */
     bool udp = reader_u8(in) == IPPROTO_UDP;
-    reader_span(in, 2 + sizeof(struct in_addr)); /* checksum, source */
-    span destination = reader_span(in, sizeof(struct in_addr));
-    return plain && whole && udp ? destination : (span){0};
+    reader_u16(in); /* checksum */
+    return plain && whole && udp;
 }
 
-static span read_ipv6(reader *in)
+static bool read_ipv6(reader *in)
 {
     reader_span(in, 6); /* version, traffic class, flow label, payload length */
     bool udp = reader_u8(in) == IPPROTO_UDP;
-    reader_span(in, 1 + sizeof(struct in6_addr)); /* hop limit, source */
-    span destination = reader_span(in, sizeof(struct in6_addr));
-    return udp ? destination : (span){0};
+    reader_u8(in); /* hop limit */
+    return udp;
 }
 
-bool packet_parse(span packet, endpoint *destination, span *payload)
+bool packet_parse(span packet, parsed_packet *parsed)
 {
     reader in = reader_at(packet, 2 * ETHER_ADDR_LEN);
     uint16_t type = reader_u16(&in);
-    if (type != ETHERTYPE_IP && type != ETHERTYPE_IPV6) {
+    if (!(type == ETHERTYPE_IP ? read_ipv4(&in) : type == ETHERTYPE_IPV6 && read_ipv6(&in))) {
         return false;
     }
-    span address = type == ETHERTYPE_IP ? read_ipv4(&in) : read_ipv6(&in);
-    reader_u16(&in); /* source port */
-    uint16_t port = reader_u16(&in);
+    size_t address_size = type == ETHERTYPE_IP ? sizeof(struct in_addr) : sizeof(struct in6_addr);
+    span source = reader_span(&in, address_size);
+    span destination = reader_span(&in, address_size);
+    uint16_t source_port = reader_u16(&in);
+    uint16_t destination_port = reader_u16(&in);
     uint16_t udp_size = reader_u16(&in);
     reader_u16(&in); /* checksum */
-    if (address.size == 0 || udp_size < UDP_HEADER_SIZE) {
+    if (in.failed || udp_size < UDP_HEADER_SIZE) {
         return false;
     }
-    *destination = endpoint_make(address, port);
-    *payload = reader_span(&in, udp_size - UDP_HEADER_SIZE); /* Ethernet's padding may follow */
+    *parsed = (parsed_packet){
+        .source = endpoint_make(source, source_port),
+        .destination = endpoint_make(destination, destination_port),
+        .payload = reader_span(&in, udp_size - UDP_HEADER_SIZE), /* Ethernet's padding may follow */
+    };
     return !in.failed;
+}
+
+/* RFC 1112, section 6.4, and RFC 2464, section 7. */
+struct ether_addr packet_group_mac(const endpoint *group)
+{
+    const uint8_t *low = group->address.s6_addr + 12;
+    if (endpoint_family(group) == AF_INET) {
+        return (struct ether_addr){{0x01, 0x00, 0x5E, low[1] & 0x7F, low[2], low[3]}};
+    }
+    return (struct ether_addr){{0x33, 0x33, low[0], low[1], low[2], low[3]}};
 }

@@ -12,6 +12,8 @@ typedef struct {
     struct ether_addr next_hop_mac;
     endpoint source; /* of the same family as `destination` */
     endpoint destination;
+    uint8_t ttl; /* 0 for the usual one */
+    uint8_t dscp;
     bool omit_checksum; /* UDP's; IPv6 does not allow it and ignores this */
 } packet_path;
 
@@ -21,8 +23,17 @@ size_t packet_ip_overhead(const packet_path *path);
 /* Returns the size: ETHER_HDR_LEN, the IP overhead and the datagram, for which `out` has room. */
 size_t packet_build(uint8_t *out, const packet_path *path, const datagram_parts *datagram);
 
+typedef struct {
+    endpoint source;
+    endpoint destination;
+    span payload;
+} parsed_packet;
+
 /* Fails unless `packet` holds one whole UDP datagram. Checksums are not looked at: a damaged
  * payload is worth more to the decoder than none. */
-bool packet_parse(span packet, endpoint *destination, span *payload);
+bool packet_parse(span packet, parsed_packet *parsed);
+
+/* The Ethernet address of a multicast group. */
+struct ether_addr packet_group_mac(const endpoint *group);
 
 #endif

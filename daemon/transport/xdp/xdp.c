@@ -1,6 +1,7 @@
 /* Every XDP channel also has a UDP transport, its twin. The twin makes the port ours in the eyes of
- * the kernel, which then reports a clash and notes the path's MTU from ICMP. And it carries, with
- * a warning, what XDP cannot: fragments, above all. */
+ * the kernel, which then reports a clash and notes the path's MTU from ICMP. It joins a multicast
+ * group, and carries the few datagrams that go back. And it carries, with a warning, what XDP
+ * cannot: fragments, above all. */
 #include "daemon/transport/xdp/xdp.h"
 
 #include <errno.h>
@@ -24,26 +25,17 @@ typedef struct {
     bool owes_wakeup;
 } xdp_transport;
 
-static void on_twin_received(void *context, const span *datagrams, size_t count)
+static void on_twin_received(void *context, const transport_origin *origin, const span *datagrams,
+                             size_t count)
 {
     xdp_transport *self = context;
-    if (transport_may_repeat_warning(&self->base)) {
+    if (self->base.options.listens && transport_may_repeat_warning(&self->base)) {
         device_renew_claim(self->device, &self->claim, NULL);
         transport_warn(&self->base,
                        "datagrams are arriving through the kernel, not XDP: they are fragmented, "
                        "too large or for a new address, or have IP options");
     }
-    transport_deliver(&self->base, datagrams, count);
-}
-
-static void on_twin_writable(void *context)
-{
-    transport_wake(context);
-}
-
-static void on_twin_troubled(void *context, const char *message)
-{
-    transport_warn(context, "%s", message);
+    transport_deliver(&self->base, origin, datagrams, count);
 }
 
 static void on_retry(uv_timer_t *timer);
@@ -119,6 +111,11 @@ static size_t xdp_send(transport *base, const datagram_parts *datagrams, size_t 
     return done;
 }
 
+static void xdp_answer(transport *base, const transport_origin *origin, span datagram)
+{
+    transport_answer(((xdp_transport *)base)->twin, origin, datagram);
+}
+
 static const char *xdp_mode(const transport *base)
 {
     return device_mode(((const xdp_transport *)base)->device);
@@ -142,13 +139,13 @@ static void xdp_close(transport *base)
     uv_close((uv_handle_t *)&self->retry, on_closed);
 }
 
-static const transport_methods xdp_methods = {xdp_send, xdp_mode, xdp_close};
+static const transport_methods xdp_methods = {xdp_send, xdp_answer, xdp_mode, xdp_close};
 
 static jpwl_status open_twin(xdp_transport *self, jpwl_error *error)
 {
     transport twin = self->base;
-    twin.callbacks =
-        (transport_callbacks){self, on_twin_received, on_twin_writable, on_twin_troubled};
+    twin.callbacks = transport_relay_to(&self->base);
+    twin.callbacks.received = on_twin_received;
     return udp_open(&twin, &self->twin, error);
 }
 
@@ -171,13 +168,7 @@ static jpwl_status start_sending(xdp_transport *self, const interface *link, jpw
                          "of %u; set mtu: %zu",
                          link->name, largest, options->mtu, largest);
     }
-    self->course.interface_name = options->interface;
-    self->course.path = (packet_path){
-        .source.port = udp_local_port(self->twin),
-        .destination = endpoint_of(&options->address),
-        .omit_checksum = options->carry_damage,
-    };
-    course_prepare(&self->course);
+    course_prepare(&self->course, self->twin);
     return JPWL_OK;
 }
 
@@ -211,4 +202,16 @@ jpwl_status xdp_open(const transport *base, transport **opened, jpwl_error *erro
     }
     *opened = &self->base;
     return JPWL_OK;
+}
+
+jpwl_status xdp_reserve(uv_loop_t *loop, const transport_options *options, jpwl_error *error)
+{
+    interface link;
+    TRY(interface_query(options->interface, &link, error));
+    return device_reserve(loop, &link, options->listens, error);
+}
+
+void xdp_end_reservations(uv_loop_t *loop)
+{
+    device_end_reservations(loop);
 }

@@ -6,4 +6,7 @@
 
 jpwl_status xdp_open(const transport *base, transport **opened, jpwl_error *error);
 
+jpwl_status xdp_reserve(uv_loop_t *loop, const transport_options *options, jpwl_error *error);
+void xdp_end_reservations(uv_loop_t *loop);
+
 #endif

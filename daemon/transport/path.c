@@ -1,0 +1,223 @@
+#include "daemon/transport/path.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "daemon/transport/backend.h"
+#include "daemon/transport/lookup.h"
+
+#define CHECK_MS 1000
+#define LOOKUP_POLL_MS 10
+#define LOOKUP_REFRESH_MS 30000
+
+typedef struct {
+    transport base;
+    const char *text;
+    bool is_optional;
+    transport *inner; /* NULL while it cannot be opened */
+    unsigned interface_index;
+    uv_timer_t timer;
+    lookup_query name;
+    lookup *pending;
+    uint64_t next_lookup; /* 0 until the first has ended */
+} path;
+
+static void on_timer(uv_timer_t *timer);
+
+static bool has_name(const path *self)
+{
+    return self->name.host[0] != '\0';
+}
+
+/* A socket is tied to an interface's number, which changes when a modem is plugged in again. XDP
+ * could not follow, because the capabilities are gone by then. */
+static bool watches_interface(const path *self)
+{
+    return self->base.options.interface[0] && self->base.options.kind == TRANSPORT_UDP;
+}
+
+static unsigned present_interface(const path *self)
+{
+    return watches_interface(self) ? if_nametoindex(self->base.options.interface) : 0;
+}
+
+static bool needs_opening(const path *self)
+{
+    if (!self->inner) {
+        return self->name.address.ss_family != AF_UNSPEC;
+    }
+    endpoint wanted = endpoint_of(&self->name.address);
+    endpoint present = endpoint_of(&self->inner->options.address);
+    return !endpoint_equal(&wanted, &present) || self->interface_index != present_interface(self);
+}
+
+static jpwl_status open_inner(path *self, jpwl_error *error)
+{
+    transport_close(self->inner);
+    self->inner = NULL;
+    self->base.options.address = self->name.address;
+    self->interface_index = present_interface(self);
+    transport_callbacks relay = transport_relay_to(&self->base);
+    return transport_open(self->base.loop, &self->base.options, &relay, &self->inner, error);
+}
+
+static void complain(path *self, const jpwl_error *obstacle)
+{
+    if (transport_may_repeat_warning(&self->base)) {
+        transport_warn(&self->base, "%s: %s; %s", self->text, obstacle->message,
+                       self->inner ? "keeping its last address" : "trying again every second");
+    }
+}
+
+static void note_lookup(path *self, jpwl_status status, const jpwl_error *obstacle)
+{
+    self->next_lookup =
+        uv_now(self->base.loop) + (status == JPWL_OK ? LOOKUP_REFRESH_MS : CHECK_MS);
+    if (status != JPWL_OK) {
+        complain(self, obstacle);
+    }
+}
+
+static void follow_name(path *self)
+{
+    jpwl_error obstacle;
+    if (self->pending && lookup_has_ended(self->pending)) {
+        note_lookup(self, lookup_answer(self->pending, &self->name, &obstacle), &obstacle);
+        lookup_release(self->pending);
+        self->pending = NULL;
+    } else if (!self->pending && uv_now(self->base.loop) >= self->next_lookup) {
+        self->pending = lookup_start(&self->name);
+        if (!self->pending) {
+            note_lookup(self, error_memory(&obstacle), &obstacle);
+        }
+    }
+}
+
+static void schedule(path *self)
+{
+    if (has_name(self) || watches_interface(self) || !self->inner) {
+        uv_timer_start(&self->timer, on_timer, self->pending ? LOOKUP_POLL_MS : CHECK_MS, 0);
+    }
+}
+
+static void reopen(path *self)
+{
+    jpwl_error obstacle;
+    if (open_inner(self, &obstacle) != JPWL_OK) {
+        complain(self, &obstacle);
+        return;
+    }
+    self->base.quiet_until = 0; /* the next trouble is news again */
+    endpoint address = endpoint_of(&self->name.address);
+    transport_warn(&self->base, "%s: now %s %s over %s", self->text,
+                   self->base.options.listens ? "listening on" : "sending to",
+                   endpoint_describe(&address).text, transport_mode(self->inner));
+}
+
+static void on_timer(uv_timer_t *timer)
+{
+    path *self = timer->data;
+    if (has_name(self)) {
+        follow_name(self);
+    }
+    bool reopens = needs_opening(self);
+    if (reopens) {
+        reopen(self);
+    }
+    schedule(self);
+    if (reopens || !self->inner) {
+        transport_wake(&self->base); /* a sender may be waiting for what is gone */
+    }
+}
+
+static size_t path_send(transport *base, const datagram_parts *datagrams, size_t count)
+{
+    path *self = (path *)base;
+    if (!self->inner) {
+        bool awaits_first_lookup = self->pending && self->next_lookup == 0;
+        return awaits_first_lookup ? 0 : count;
+    }
+    size_t done = transport_send(self->inner, datagrams, count);
+    if (done < count && self->is_optional) {
+        transport_warn_of_drops(base, "the path is not keeping up, and the others do not wait");
+    }
+    return done;
+}
+
+static void path_answer(transport *base, const transport_origin *origin, span datagram)
+{
+    path *self = (path *)base;
+    if (self->inner) {
+        transport_answer(self->inner, origin, datagram);
+    }
+}
+
+static const char *path_mode(const transport *base)
+{
+    const path *self = (const path *)base;
+    return self->inner ? transport_mode(self->inner) : "nothing yet";
+}
+
+static void on_closed(uv_handle_t *timer)
+{
+    free(timer->data);
+}
+
+static void path_close(transport *base)
+{
+    path *self = (path *)base;
+    transport_close(self->inner);
+    lookup_release(self->pending);
+    uv_close((uv_handle_t *)&self->timer, on_closed);
+}
+
+static const transport_methods path_methods = {path_send, path_answer, path_mode, path_close};
+
+static jpwl_status start(path *self, bool may_block, jpwl_error *error)
+{
+    TRY(transport_reserve(self->base.loop, &self->base.options, error));
+    jpwl_error obstacle;
+    if (has_name(self) && may_block) {
+        note_lookup(self, lookup_now(&self->name, &obstacle), &obstacle);
+    } else if (has_name(self)) {
+        follow_name(self);
+    }
+    jpwl_status status = needs_opening(self) ? open_inner(self, &obstacle) : JPWL_OK;
+    if (status == JPWL_ERR_AGAIN && self->is_optional) {
+        complain(self, &obstacle);
+    } else if (status != JPWL_OK) {
+        return error_set(error, status, "%s", obstacle.message);
+    }
+    schedule(self);
+    return JPWL_OK;
+}
+
+jpwl_status path_open(uv_loop_t *loop, const path_options *options,
+                      const transport_callbacks *callbacks, transport **opened, jpwl_error *error)
+{
+    path *self = malloc(sizeof(*self));
+    if (!self) {
+        return error_memory(error);
+    }
+    *self = (path){
+        .base = {.methods = &path_methods,
+                 .loop = loop,
+                 .options = options->link,
+                 .callbacks = *callbacks},
+        .text = options->text,
+        .is_optional = options->is_optional,
+        .name = {.port = options->port,
+                 .family = options->link.source.ss_family,
+                 .address = options->link.address},
+    };
+    snprintf(self->name.host, sizeof(self->name.host), "%s", options->host);
+    uv_timer_init(loop, &self->timer);
+    self->timer.data = self;
+    jpwl_status status = start(self, options->may_block, error);
+    if (status != JPWL_OK) {
+        path_close(&self->base);
+        return status;
+    }
+    *opened = &self->base;
+    return JPWL_OK;
+}

@@ -1,0 +1,71 @@
+#!/bin/bash
+# Two paths, duplicated and striped, of which one dies, clogs, or is plugged in late.
+here=$(dirname "$(realpath "$0")")
+# shellcheck source=tests/system/common.sh
+source "$here/common.sh"
+need jq opj_compress tc
+# shellcheck source=tests/system/namespaces.sh
+source "$here/namespaces.sh"
+
+plug_in_second() {
+    add_veth "$left" left1 "$right" right1
+    ip -n "$left" address add 198.51.100.1/24 dev left1
+    ip -n "$left" address add 198.51.100.9/24 dev left1
+    ip -n "$right" address add 198.51.100.2/24 dev right1
+    ip -n "$left" link set left1 up
+    ip -n "$right" link set right1 up
+}
+
+# start_pair MULTIPATH PROFILE_KEYS
+start_pair() {
+    local second="address: '198.51.100.2:5006'"
+    configure rx "listen: ['[2001:db8::2]:5004', {$second, interface: right1}]" "$2"
+    configure tx "multipath: $1, send: [{address: '[2001:db8::2]:5004', interface: left0},
+        {$second, interface: left1, source: '198.51.100.9:6000'}]" "$2"
+    start_daemon rx ip netns exec "$right"
+    start_daemon tx ip netns exec "$left"
+}
+
+is_duplicated() {
+    local before
+    before=$(jpwl status --socket rx.sock --json | jq '.channels[0].datagrams.duplicate')
+    expect_carried frame.j2k
+    channel_is rx ".datagrams.duplicate > $before"
+}
+
+make_frame frame.j2k 512 512 -r 20,5,1
+make_frame small.j2k 64 64
+
+echo "a path that comes late, and is plugged in a second time"
+start_pair duplicate "latency: 10s, sensitivity: headers"
+expect_text tx.log "cannot use interface left1"
+expect_carried small.j2k # it fits the kernel's queue while the neighbour is being found
+plug_in_second
+wait_until is_duplicated
+ip netns exec "$left" ss --udp --all --numeric >sockets.txt
+expect_text sockets.txt "198.51.100.9%left1:6000"
+ip -n "$left" link delete left1
+expect_carried frame.j2k{,}
+plug_in_second
+wait_until is_duplicated
+
+echo "a path that clogs"
+tc -n "$left" qdisc add dev left1 root tbf rate 1kbit burst 128k limit 64m
+expect_carried frame.j2k{,,,}{,,,,,}
+expect_text tx.log "198.51.100.2:5006 are being dropped: the path is not keeping up"
+tc -n "$left" qdisc delete dev left1 root
+stop_link
+
+echo "stripes, with feedback"
+start_pair stripe "latency: 1s, sensitivity: headers, feedback: on, worst-loss: 60%"
+expect_carried frame.j2k{,}
+channel_is rx '.datagrams.duplicate == 0'
+wait_until channel_is tx '.reports.received > 0'
+stop_link
+
+echo "one stripe of two"
+start_pair stripe "latency: 100ms, sensitivity: headers, worst-loss: 60%"
+ip -n "$right" link set right1 down
+publish tx frame.j2k{,}
+wait_until channel_is rx '.frames.degraded == 2 and .loss > 0.45 and .loss < 0.55'
+stop_link
