@@ -53,8 +53,8 @@ static void send_burst(uv_timer_t *timer)
     stream *self = timer->data;
     datagram_parts burst[SENDER_BURST];
     for (size_t i = 0; i < SENDER_BURST; i++) {
-        burst[i] =
-            (datagram_parts){.header = {zeros[i], HEADER_SIZE}, .payload = {zeros[i] + HEADER_SIZE, PAYLOAD_SIZE}};
+        burst[i] = (datagram_parts){.header = {zeros[i], HEADER_SIZE},
+                                    .payload = {zeros[i] + HEADER_SIZE, PAYLOAD_SIZE}};
     }
     ssize_t sent = self->opened ? (ssize_t)transport_send(self->opened, burst, SENDER_BURST)
                                 : udp_batch_send(self->plain_socket, &self->options.address, burst,

@@ -126,7 +126,8 @@ size_t probe_offer(probe *self, size_t count, size_t size)
         }
         span whole = {bytes + i * size, size};
         size_t cut = MIN(HEADER_SIZE, size);
-        datagrams[i] = (datagram_parts){.header = span_slice(whole, 0, cut), .payload = span_from(whole, cut)};
+        datagrams[i] =
+            (datagram_parts){.header = span_slice(whole, 0, cut), .payload = span_from(whole, cut)};
     }
     size_t done = transport_send(self->transport, datagrams, count);
     self->sent += done;

@@ -32,7 +32,8 @@ static packet_path ipv6_path(void)
 static span build(uint8_t out[LARGEST], packet_path path, span payload)
 {
     size_t cut = payload.size / 3;
-    datagram_parts parts = {.header = span_slice(payload, 0, cut), .payload = span_from(payload, cut)};
+    datagram_parts parts = {.header = span_slice(payload, 0, cut),
+                            .payload = span_from(payload, cut)};
     return (span){out, packet_build(out, &path, &parts)};
 }
 
