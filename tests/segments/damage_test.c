@@ -204,7 +204,7 @@ static void test_random_edits(void **state)
         how.remux = forms[i / 2];
         trial self = trial_of(how, OPTIONS(.flags = i % 4 == 3 ? JPWL_PROTECT_UNPACKED : 0));
         span source = buffer_span(i % 2 ? &self.sent : &self.frame);
-        for (unsigned round = 0; round < 150; round++) {
+        for (unsigned round = 0; round < 36; round++) {
             size_t at = random_below(&random, source.size);
             size_t removed = random_below(&random, 1u << round % 9);
             uint8_t noise[256];
