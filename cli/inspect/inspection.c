@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "uep/losses.h"
 #include "uep/measure.h"
 #include "uep/model.h"
 
@@ -103,17 +104,17 @@ static void find_esd_values(inspection *self)
 
 static jpwl_status find_losses(inspection *self, jpwl_error *error)
 {
-    double *later = calloc(self->index.precinct_count + 1, sizeof(*later));
-    if (!later) {
-        return error_memory(error);
+    const intake *plain = &self->plain;
+    double *losses = calloc(plain->index.packets.count + 1, sizeof(*losses));
+    jpwl_status status =
+        losses ? losses_compute(&plain->stream, &plain->index, losses, error) : error_memory(error);
+    for (size_t i = 0;
+         status == JPWL_OK && i < MIN(self->index.packets.count, plain->index.packets.count); i++) {
+        self->index.packets.items[i].gain = plain->index.packets.items[i].gain;
+        self->details[i].loss = losses[i];
     }
-    for (size_t i = MIN(self->index.packets.count, self->plain.index.packets.count); i-- > 0;) {
-        packet *found = &self->index.packets.items[i];
-        found->gain = self->plain.index.packets.items[i].gain;
-        self->details[i].loss = later[found->precinct] += found->gain;
-    }
-    free(later);
-    return JPWL_OK;
+    free(losses);
+    return status;
 }
 
 static jpwl_status find_gains(span frame, sensitivity_mode mode, inspection *self,

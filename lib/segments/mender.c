@@ -6,6 +6,7 @@
 
 #define SIZ_END_WITHOUT_COMPONENTS 42
 #define MAX_EPB_SIZE (SEGMENT_HEAD + SEGMENT_MAX_BODY)
+#define EVIDENCE 128             /* components, or six codewords */
 #define MAX_FAILED_TRIALS 200000 /* a second or two */
 
 static size_t main_l1_size(size_t components)
@@ -35,13 +36,29 @@ static bool try_components(span bytes, size_t components)
            peek_u16(corrected, CSIZ_OFFSET) == components;
 }
 
+/* Whether the bytes could still be the end of SIZ's list of components. Damage within the code's
+ * capacity spares a quarter of its subsampling factors, and few other bytes are so small. */
+static bool resembles_components(span bytes, size_t components)
+{
+    if (components <= EVIDENCE) {
+        return true;
+    }
+    size_t small = 0;
+    for (size_t c = components - EVIDENCE; c < components; c++) {
+        const uint8_t *factors = bytes.data + SIZ_END_WITHOUT_COMPONENTS + 3 * c + 1;
+        small +=
+            (size_t)(factors[0] >= 1 && factors[0] <= 8) + (factors[1] >= 1 && factors[1] <= 8);
+    }
+    return small >= EVIDENCE / 4;
+}
+
 bool mender_find_main(span bytes, uint32_t *guesses, epb *first)
 {
     size_t components = peek_u16(bytes, CSIZ_OFFSET);
     bool found = can_try_components(bytes, components) && try_components(bytes, components);
     while (!found && guesses && can_try_components(bytes, *guesses + 1)) {
         components = *guesses + 1;
-        found = try_components(bytes, components);
+        found = resembles_components(bytes, components) && try_components(bytes, components);
         *guesses += !found;
     }
     *first = (epb){.at = (uint32_t)(SIZ_END_WITHOUT_COMPONENTS + 3 * components),

@@ -158,6 +158,7 @@ typedef enum {
     HEADER_UNREADABLE,
     HEADER_PLAIN,
     HEADER_HAS_EPB,
+    HEADER_SEEMS_PLAIN, /* but what follows SIZ is long enough to be an EPB with a damaged marker */
     HEADER_ANNOUNCES_EPB, /* for the tile-parts, with none of its own */
 } header_kind;
 
@@ -167,12 +168,17 @@ static header_kind classify_header(span input)
     bool is_sound = codestream_open(input, &outline, NULL) == JPWL_OK;
     reader header = outline.main_end ? codestream_main_header(&outline) : (reader){0};
     codestream_free(&outline);
+    bool could_be_epb =
+        peek_u16(header.bytes, header.at + MARKER_SIZE) > rs_parity(CODE_MAIN_HEADER);
     epc fields;
     bool announces = epc_find(header, &fields) == EPC_SOUND && fields.flags & PEPC_EPB;
     if (segment_find(&header, MARKER_EPB, &(segment){0})) {
         return HEADER_HAS_EPB;
     }
-    return !is_sound ? HEADER_UNREADABLE : announces ? HEADER_ANNOUNCES_EPB : HEADER_PLAIN;
+    if (!is_sound || announces) {
+        return is_sound ? HEADER_ANNOUNCES_EPB : HEADER_UNREADABLE;
+    }
+    return could_be_epb ? HEADER_SEEMS_PLAIN : HEADER_PLAIN;
 }
 
 static jpwl_status open_any(span input, repair *self, jpwl_error *error)
@@ -180,7 +186,7 @@ static jpwl_status open_any(span input, repair *self, jpwl_error *error)
     header_kind kind = classify_header(input);
     bool searches = kind == HEADER_HAS_EPB || (kind == HEADER_UNREADABLE && !foreign_name(input));
     epb first;
-    if (mender_find_main(input, searches ? &(uint32_t){0} : NULL, &first)) {
+    if (kind != HEADER_PLAIN && mender_find_main(input, searches ? &(uint32_t){0} : NULL, &first)) {
         return open_protected(input, &first, self, error);
     }
     if (kind == HEADER_HAS_EPB) {
