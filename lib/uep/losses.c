@@ -10,8 +10,6 @@
 #include "j2k/tile.h"
 
 #define COEFFICIENTS_PER_BYTE 1.5
-#define FIRST_BYTES                                                                                \
-    40              /* headers, and coefficients that stand alone, make a small packet's dearer */
 #define FOOTPRINT 4 /* samples that a coefficient reaches, for each that it stands for */
 
 /* What rounding adds to a sample's squared error: `slope` times the deviation of its change at
@@ -74,8 +72,7 @@ static jpwl_status describe_tiles(const tile_set *tiles, precinct_reach *precinc
 /* In sample units, summed over the picture. */
 static double rounding_error(const precinct_reach *of, double squared_error)
 {
-    double coefficients = COEFFICIENTS_PER_BYTE * of->bytes * of->bytes / (of->bytes + FIRST_BYTES);
-    double covered = coefficients * of->footprint / of->samples;
+    double covered = COEFFICIENTS_PER_BYTE * of->bytes * of->footprint / of->samples;
     double samples = of->samples * -expm1(-covered);
     double slope = roundings[of->reversible].slope;
     double most = roundings[of->reversible].most;
