@@ -44,10 +44,30 @@ static void multiply_group(const gf_product *job, const live_inputs *live, unsig
     }
 }
 
+/* For one codeword, copying a coefficient's table takes longer than using the coefficient. */
+static void multiply_column(const gf_product *job, const live_inputs *live)
+{
+    const gf_tables *gf = gf_get();
+    uint8_t sums[GF_ORDER] = {0};
+    for (unsigned i = 0; i < live->count; i++) {
+        const uint8_t *times = gf->exp + gf->log[*live->row[i]];
+        for (unsigned r = 0; *live->row[i] && r < job->outputs; r++) {
+            sums[r] ^= times[job->logs[r][live->index[i]]];
+        }
+    }
+    for (unsigned r = 0; r < job->outputs; r++) {
+        *job->out[r] = sums[r];
+    }
+}
+
 void isal_multiply(const gf_product *job)
 {
     live_inputs live;
     kernels_list_inputs(job, &live);
+    if (job->width == 1) {
+        multiply_column(job, &live);
+        return;
+    }
     uint8_t padded[GF_ORDER][MIN_WIDTH];
     for (unsigned i = 0; job->width < MIN_WIDTH && i < live.count; i++) {
         memset(padded[i], 0, MIN_WIDTH);
