@@ -3,6 +3,8 @@ fuzzers = \
 	tests/fuzz/codestream \
 	tests/fuzz/configuration \
 	tests/fuzz/datagram \
+	tests/fuzz/messages \
+	tests/fuzz/protocol \
 	tests/fuzz/repair
 EXTRA_PROGRAMS += $(fuzzers) tests/fuzz/seeds
 EXTRA_DIST += tests/fuzz/fuzz.h tests/fuzz/ignored.txt
@@ -16,5 +18,9 @@ tests_fuzz_configuration_LDADD = libconfig.la libtext.la libcore.la
 tests_fuzz_configuration_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_datagram_LDADD = libcore.la
 tests_fuzz_datagram_LDFLAGS = -fsanitize=fuzzer
+tests_fuzz_messages_LDADD = libclient.la libtext.la libbase.la
+tests_fuzz_messages_LDFLAGS = -fsanitize=fuzzer
+tests_fuzz_protocol_LDADD = libclient.la libtext.la libbase.la
+tests_fuzz_protocol_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_repair_LDADD = libcore.la
 tests_fuzz_repair_LDFLAGS = -fsanitize=fuzzer

@@ -86,6 +86,8 @@ int main(void)
         write_matrix(buffer_span(&frame), kind);
         buffer_free(&frame);
     }
+    write_seed("protocol", 0, SPAN_OF("JP\0\5\0\0\0\0\0\1\0\1\1\0\4\0\6\0\0\0\3\0\4\0\2hiabc"));
+    write_seed("messages", 0xE3, SPAN_OF("\x83hi\xE2\x03!\xE3\x6C\x12\x40"));
     write_seed("datagram", 1,
                SPAN_OF("\x09\0\0\0\0\0\0\0\0\4\1\2\0\x20\5\x09\0\0\0\0\1\0\1\0\4\1\2\0\x20\5"));
     write_seed("datagram", 2,
