@@ -24,6 +24,8 @@ PKG_CHECK_MODULES([SODIUM], [libsodium])
 PKG_CHECK_MODULES([OPENJPEG], [libopenjp2 >= 2.5])
 
 dnl Daemon
+PKG_CHECK_MODULES([CAP], [libcap])
+PKG_CHECK_MODULES([SYSTEMD], [libsystemd])
 PKG_CHECK_MODULES([UV], [libuv])
 PKG_CHECK_MODULES([YAML], [yaml-0.1])
 

@@ -2,6 +2,7 @@
 
 # Where jpwl and other clients find the daemon.
 socket: /run/jpwld/jpwld.sock
+# socket-group: video   # who may use it; under systemd, jpwld.socket says both
 
 # A profile says what a link is like and what may be spent on it. Every key is optional. The
 # receiving end goes by latency, feedback and key-file; the protection is the sending end's choice.

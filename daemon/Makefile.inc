@@ -1,6 +1,7 @@
 # All of jpwld but main(), so that tests can link the parts that they need.
 noinst_LTLIBRARIES += libdaemon.la
 libdaemon_la_SOURCES = \
+	daemon/capabilities.c daemon/capabilities.h \
 	daemon/channel/channel.c daemon/channel/channel.h \
 	daemon/channel/listening.c daemon/channel/listening.h \
 	daemon/channel/metrics.h \
@@ -11,6 +12,7 @@ libdaemon_la_SOURCES = \
 	daemon/measure/task.c daemon/measure/task.h \
 	daemon/memory.c daemon/memory.h \
 	daemon/ring.c daemon/ring.h \
+	daemon/roster.c daemon/roster.h \
 	daemon/server/client.c daemon/server/client.h \
 	daemon/server/connection.c daemon/server/connection.h \
 	daemon/server/outbox.c daemon/server/outbox.h \
@@ -20,10 +22,12 @@ libdaemon_la_SOURCES = \
 	daemon/server/socket_file.c daemon/server/socket_file.h \
 	daemon/server/subscriber.c daemon/server/subscriber.h \
 	daemon/service.c daemon/service.h \
+	daemon/setup.c daemon/setup.h \
 	daemon/shared.c daemon/shared.h \
+	daemon/supervisor.c daemon/supervisor.h \
 	daemon/timer.c daemon/timer.h
-libdaemon_la_CPPFLAGS = $(AM_CPPFLAGS) $(UV_CFLAGS)
-libdaemon_la_LIBADD = $(UV_LIBS)
+libdaemon_la_CPPFLAGS = $(AM_CPPFLAGS) $(CAP_CFLAGS) $(SYSTEMD_CFLAGS) $(UV_CFLAGS)
+libdaemon_la_LIBADD = $(CAP_LIBS) $(SYSTEMD_LIBS) $(UV_LIBS)
 
 sbin_PROGRAMS += jpwld
 jpwld_SOURCES = daemon/main.c

@@ -3,8 +3,8 @@
 
 #include "daemon/log.h"
 #include "daemon/service.h"
+#include "daemon/setup.h"
 #include "text/options.h"
-#include "wire/encoder.h"
 
 #define DEFAULT_CONFIG CONFIG_DIRECTORY "/jpwld.yaml"
 #define EXIT_USAGE 2
@@ -23,39 +23,22 @@ static int show_help(void)
     printf(
         "Usage: jpwld [--config FILE] [--check]\n"
         "Carry JPEG 2000 frames over lossy links with JPWL (ITU-T T.810).\n"
-        "It stays in the foreground, logs to standard error, and ends on SIGTERM or SIGINT.\n\n"
+        "It stays in the foreground and logs to standard error. SIGHUP reloads the configuration.\n"
+        "SIGTERM or SIGINT ends it once the frames in flight are through, and a second at once.\n\n"
         "Options:\n%s\nExample:\n  jpwld --config link.yaml --check && jpwld --config link.yaml\n",
         options.failed ? "" : (const char *)options.data);
     buffer_free(&options);
     return EXIT_SUCCESS;
 }
 
-static void warn_of_weak_profiles(const configuration *config)
+static jpwl_status check(const char *path, jpwl_error *error)
 {
-    for (size_t i = 0; i < config->channels.count; i++) {
-        const channel_config *each = &config->channels.items[i];
-        jpwl_error objection;
-        if (!each->listens && encoder_check_profile(&each->profile, &objection) != JPWL_OK) {
-            log_line(LOG_LEVEL_WARNING, "%s: profile %s: %s", each->name,
-                     each->profile_name[0] ? each->profile_name : "by default", objection.message);
-        }
-    }
-}
-
-static jpwl_status use_config(const char *path, configuration *config, bool only_check,
-                              jpwl_error *error)
-{
-    size_t channels = config->channels.count;
-    if (channels == 0) {
-        return error_set(error, JPWL_ERR_CONFIG, "%s: there are no channels", path);
-    }
-    TRY(config_read_keys(path, config, error));
-    warn_of_weak_profiles(config);
-    if (!only_check) {
-        return service_run(config, error);
-    }
+    configuration config;
+    TRY(setup_load(path, &config, error));
+    size_t channels = config.channels.count;
     log_line(LOG_LEVEL_INFO, "%s is valid, with %zu channel%s", path, channels,
              channels == 1 ? "" : "s");
+    config_free(&config);
     return JPWL_OK;
 }
 
@@ -63,11 +46,7 @@ static jpwl_status run(const command_line *line, jpwl_error *error)
 {
     const char *given = options_value(line, "config");
     const char *path = given ? given : DEFAULT_CONFIG;
-    configuration config;
-    TRY(config_load(path, &config, error));
-    jpwl_status status = use_config(path, &config, options_value(line, "check"), error);
-    config_free(&config);
-    return status;
+    return options_value(line, "check") ? check(path, error) : service_run(path, error);
 }
 
 int main(int argc, char **argv)

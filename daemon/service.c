@@ -6,20 +6,27 @@
 #include <sys/resource.h>
 
 #include "base/util.h"
-#include "daemon/channel/channel.h"
+#include "client/clock.h"
+#include "daemon/capabilities.h"
 #include "daemon/memory.h"
-#include "daemon/server/server.h"
+#include "daemon/roster.h"
+#include "daemon/setup.h"
+#include "daemon/supervisor.h"
 
 #define MEASURING_TIME_LIMIT (20 * SECOND)
+#define FINISH_CHECK_MS 5
 
-static const int stop_signals[] = {SIGTERM, SIGINT};
+static const int caught_signals[] = {SIGTERM, SIGINT, SIGHUP};
 
 typedef struct {
+    const char *path;
+    configuration config;
     uv_loop_t loop;
-    uv_signal_t signals[ARRAY_LENGTH(stop_signals)];
-    channel_services services;
-    ring channels;
-    server *server;
+    uv_signal_t signals[ARRAY_LENGTH(caught_signals)];
+    uv_timer_t watchdog;
+    uv_timer_t finishing;
+    nanoseconds stop_deadline; /* 0 until it is told to stop */
+    roster running;
 } service;
 
 /* At least two, so that one long job does not hold up every channel. */
@@ -51,17 +58,18 @@ static void tune_process(void)
 /* Closes whatever is open, clients before their channels, after which the loop runs dry. */
 static void stop(service *self)
 {
-    if (self->server) {
-        server_close(self->server);
+    roster *running = &self->running;
+    if (running->server) {
+        server_close(running->server);
+        running->server = NULL;
     }
-    for (ring *link; (link = ring_pop(&self->channels));) {
-        channel_close(CONTAINER_OF(link, channel, link));
+    roster_close(running);
+    if (running->services.measurer) {
+        measurer_close(running->services.measurer);
     }
-    if (self->services.measurer) {
-        measurer_close(self->services.measurer);
-    }
-    transport_end_reservations(&self->loop);
-    calibrator_close(&self->services.calibrator);
+    calibrator_close(&running->services.calibrator);
+    uv_close((uv_handle_t *)&self->watchdog, NULL);
+    uv_close((uv_handle_t *)&self->finishing, NULL);
     for (size_t i = 0; i < ARRAY_LENGTH(self->signals); i++) {
         if (self->signals[i].data) {
             uv_close((uv_handle_t *)&self->signals[i], NULL);
@@ -69,19 +77,86 @@ static void stop(service *self)
     }
 }
 
-static void on_stop_signal(uv_signal_t *handle, int number)
+/* First the channels finish their frames, then the clients read their receipts and frames. */
+static void stop_if_finished(uv_timer_t *handle)
 {
-    log_line(LOG_LEVEL_INFO, "stopping on %s", number == SIGINT ? "SIGINT" : "SIGTERM");
-    stop(handle->data);
+    service *self = handle->data;
+    bool have_finished = roster_finish(&self->running);
+    if (have_finished) {
+        server_dismiss(self->running.server, NULL);
+    }
+    if (have_finished && !server_has_clients(self->running.server)) {
+        stop(self);
+    } else if (clock_now() >= self->stop_deadline) {
+        log_line(LOG_LEVEL_WARNING, "stop-timeout has passed; dropping the frames in flight");
+        stop(self);
+    }
+}
+
+static void begin_stopping(service *self, const char *cause)
+{
+    log_line(LOG_LEVEL_INFO, "stopping on %s", cause);
+    supervisor_tell_stopping();
+    server_stop_accepting(self->running.server);
+    self->stop_deadline = clock_now() + self->config.stop_timeout;
+    uv_timer_start(&self->finishing, stop_if_finished, 0, FINISH_CHECK_MS);
+}
+
+static jpwl_status reload(service *self, jpwl_error *error)
+{
+    if (strcmp(self->path, "-") == 0) {
+        return error_set(error, JPWL_ERR_CONFIG, "standard input cannot be read again");
+    }
+    configuration next;
+    TRY(setup_load(self->path, &next, error));
+    jpwl_status status = roster_apply(&self->running, &next, error);
+    if (status == JPWL_OK) {
+        self->config.stop_timeout = next.stop_timeout;
+        if (strcmp(next.socket, self->config.socket) != 0 ||
+            next.socket_gid != self->config.socket_gid) {
+            log_line(LOG_LEVEL_WARNING, "socket and socket-group change only with a restart");
+        }
+    }
+    config_free(&next);
+    return status;
+}
+
+static void reload_and_report(service *self)
+{
+    supervisor_tell_reloading();
+    jpwl_error cause;
+    if (reload(self, &cause) == JPWL_OK) {
+        log_line(LOG_LEVEL_INFO, "reloaded %s", self->path);
+        supervisor_tell_ready("Running");
+    } else {
+        log_line(LOG_LEVEL_ERROR, "not reloaded: %s", cause.message);
+        supervisor_tell_ready("Running on the old configuration; the log says why");
+    }
+}
+
+static void on_signal(uv_signal_t *handle, int number)
+{
+    service *self = handle->data;
+    bool is_stopping = self->stop_deadline != 0;
+    if (number == SIGHUP) {
+        if (!is_stopping) {
+            reload_and_report(self);
+        }
+    } else if (is_stopping) {
+        log_line(LOG_LEVEL_INFO, "stopping at once on a second signal");
+        stop(self);
+    } else {
+        begin_stopping(self, number == SIGINT ? "SIGINT" : "SIGTERM");
+    }
 }
 
 static jpwl_status catch_signals(service *self, jpwl_error *error)
 {
-    for (size_t i = 0; i < ARRAY_LENGTH(stop_signals); i++) {
+    for (size_t i = 0; i < ARRAY_LENGTH(caught_signals); i++) {
         int failure = uv_signal_init(&self->loop, &self->signals[i]);
         if (!failure) {
             self->signals[i].data = self;
-            failure = uv_signal_start(&self->signals[i], on_stop_signal, stop_signals[i]);
+            failure = uv_signal_start(&self->signals[i], on_signal, caught_signals[i]);
         }
         if (failure) {
             return error_set(error, JPWL_ERR_SYSTEM, "cannot catch signals: %s",
@@ -91,38 +166,56 @@ static jpwl_status catch_signals(service *self, jpwl_error *error)
     return JPWL_OK;
 }
 
-/* The socket comes last: clients take it as the sign that the channels are ready. */
-static jpwl_status start(service *self, const configuration *config, jpwl_error *error)
+/* The socket comes last: clients take it as the sign that the channels are ready. Nothing here
+ * starts a thread, so none is left with the capabilities. */
+static jpwl_status start(service *self, jpwl_error *error)
 {
+    roster *running = &self->running;
+    socket_place place = {.path = self->config.socket, .group = self->config.socket_gid};
+    TRY(supervisor_take_socket(&place.inherited, error));
     TRY(catch_signals(self, error));
     measurer_limits limits = {MIN(worker_count(), MEASURER_MAX_THREADS), MEASURING_TIME_LIMIT};
-    TRY(measurer_open(&self->loop, limits, &self->services.measurer, error));
-    for (size_t i = 0; i < config->channels.count; i++) {
-        channel *opened;
-        TRY(channel_open(&self->services, &config->channels.items[i], &opened, error));
-        ring_append(&self->channels, &opened->link);
-    }
-    TRY(server_open(&self->loop, config->socket, &self->channels, &self->server, error));
-    self->services.is_running = true;
-    log_line(LOG_LEVEL_INFO, "ready on %s", config->socket);
+    TRY(measurer_open(&self->loop, limits, &running->services.measurer, error));
+    TRY(roster_apply(running, &self->config, error));
+    TRY(server_open(&self->loop, &place, &running->channels, &running->server, error));
+    TRY(capabilities_drop(error));
+
+    running->services.is_running = true;
+    log_line(LOG_LEVEL_INFO, "ready on %s",
+             place.inherited < 0 ? place.path : "the socket that it was started with");
+    supervisor_tell_ready("Running");
+    supervisor_feed_watchdog(&self->watchdog);
     return JPWL_OK;
 }
 
-jpwl_status service_run(const configuration *config, jpwl_error *error)
+static jpwl_status serve(service *self, jpwl_error *error)
 {
-    tune_process();
-    service self = {.services = {.loop = &self.loop, .calibrator.loop = &self.loop}};
-    ring_init(&self.channels);
-    int failure = uv_loop_init(&self.loop);
+    int failure = uv_loop_init(&self->loop);
     if (failure) {
         return error_set(error, JPWL_ERR_SYSTEM, "cannot start the event loop: %s",
                          uv_strerror(failure));
     }
-    jpwl_status status = start(&self, config, error);
+    self->running.services = (channel_services){
+        .loop = &self->loop, .calibrator.loop = &self->loop, .workers = worker_count()};
+    ring_init(&self->running.channels);
+    uv_timer_init(&self->loop, &self->watchdog);
+    uv_timer_init(&self->loop, &self->finishing);
+    self->finishing.data = self;
+    jpwl_status status = start(self, error);
     if (status != JPWL_OK) {
-        stop(&self);
+        stop(self);
     }
-    uv_run(&self.loop, UV_RUN_DEFAULT);
-    uv_loop_close(&self.loop);
+    uv_run(&self->loop, UV_RUN_DEFAULT);
+    uv_loop_close(&self->loop);
+    return status;
+}
+
+jpwl_status service_run(const char *path, jpwl_error *error)
+{
+    tune_process();
+    service self = {.path = path};
+    TRY(setup_load(path, &self.config, error));
+    jpwl_status status = serve(&self, error);
+    config_free(&self.config);
     return status;
 }

@@ -1,10 +1,11 @@
-/* The running daemon: its loop, its channels and its socket. */
+/* The running daemon: its loop, its signals, and the order in which things start and stop. */
 #ifndef DAEMON_SERVICE_H
 #define DAEMON_SERVICE_H
 
-#include "daemon/config/config.h"
+#include "base/error.h"
 
-/* Serves until SIGTERM or SIGINT. It fails only if it cannot start. */
-jpwl_status service_run(const configuration *config, jpwl_error *error);
+/* Serves the configuration at `path` until SIGTERM or SIGINT, and reads it again on SIGHUP. It
+ * fails only if it cannot start. */
+jpwl_status service_run(const char *path, jpwl_error *error);
 
 #endif

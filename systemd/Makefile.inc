@@ -1,5 +1,9 @@
 systemdunitdir = $(prefix)/lib/systemd/system
 nodist_systemdunit_DATA = systemd/jpwld.service
+dist_systemdunit_DATA = systemd/jpwld.socket
+
+sysusersdir = $(prefix)/lib/sysusers.d
+dist_sysusers_DATA = systemd/jpwld.conf
 
 systemdexampledir = $(docdir)/examples
 dist_systemdexample_DATA = systemd/xdp.conf

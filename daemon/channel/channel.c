@@ -93,11 +93,36 @@ jpwl_status channel_open(channel_services *services, const channel_config *confi
         channel_close(self);
         return error_set(error, status, "channel %s: %s", config->name, cause.message);
     }
+    *opened = self;
+    return JPWL_OK;
+}
+
+void channel_announce(const channel *self)
+{
+    const channel_config *config = &self->config;
     log_line(LOG_LEVEL_INFO, "%s: %s %s over %s", config->name,
              config->listens ? "listening on" : "sending to", config_addresses(config),
              transport_mode(self->transport));
-    *opened = self;
+}
+
+void channel_unplug(channel *self)
+{
+    transport_close(self->transport);
+    self->transport = NULL;
+}
+
+jpwl_status channel_plug_in(channel *self, jpwl_error *error)
+{
+    if (!self->transport) {
+        TRY(open_paths(self, error));
+        on_writable(self);
+    }
     return JPWL_OK;
+}
+
+bool channel_finish(channel *self)
+{
+    return self->kind->finish(self);
 }
 
 static void free_if_unused(channel *self)
@@ -112,9 +137,7 @@ static void free_if_unused(channel *self)
 void channel_close(channel *self)
 {
     assert(self->clients == 0);
-    if (self->transport) {
-        transport_close(self->transport);
-    }
+    channel_unplug(self);
     timer_close(self->timer);
     if (self->kind->stop) {
         self->kind->stop(self);

@@ -19,6 +19,7 @@ typedef struct {
     uv_loop_t *loop;
     measurer *measurer;
     calibrator calibrator;
+    size_t workers;
     bool is_running; /* the loop is, so nothing may block */
 } channel_services;
 
@@ -29,6 +30,7 @@ typedef struct {
                      size_t count);
     void (*writable)(channel *self); /* may be NULL */
     void (*expired)(channel *self);
+    bool (*finish)(channel *self);
     void (*count)(const channel *self, metrics *out);
     void (*stop)(channel *self);    /* may be NULL; jobs may still be out */
     void (*release)(channel *self); /* the last job is back */
@@ -47,9 +49,20 @@ struct channel {
     bool closed;
 };
 
-/* A failure's message names the channel. */
+/* A failure's message names the channel. It is JPWL_ERR_CHANNEL if a port is taken. */
 jpwl_status channel_open(channel_services *services, const channel_config *config, channel **opened,
                          jpwl_error *error);
+
+/* Logs what it does. */
+void channel_announce(const channel *self);
+
+/* Frees its ports and keeps all else. It must be plugged in or closed before the loop turns. Either
+ * call is harmless if it changes nothing. */
+void channel_unplug(channel *self);
+jpwl_status channel_plug_in(channel *self, jpwl_error *error);
+
+/* Takes on no more frames. Call it until it returns true: then those in flight are through. */
+bool channel_finish(channel *self);
 
 /* Its clients must have left. The address is free at once, and the memory once the jobs are back.
  */

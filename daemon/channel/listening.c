@@ -8,6 +8,11 @@
 /* How soon to try again when there was no memory to take a job or a frame. */
 #define MEMORY_RETRY (10 * MILLISECOND)
 
+/* When stopping, this much silence means that nothing more is on its way. The receiver's clock then
+ * jumps past every deadline, so that frames are made of what there is. */
+#define FINAL_SILENCE (250 * MILLISECOND)
+#define FINAL_JUMP (3600 * SECOND)
+
 typedef struct {
     uv_work_t work;
     channel *owner;
@@ -27,6 +32,11 @@ typedef struct {
     /* Allocated ahead, so that nothing is taken from the receiver that cannot be passed on. */
     decoding *next_job;
     shared_frame *next_frame;
+    size_t jobs_running;
+    nanoseconds last_heard;
+    nanoseconds finishing_since; /* 0 until then */
+    nanoseconds clock_jump;
+    bool is_deaf; /* it has all the datagrams that it will finish with */
     uint64_t frames_skipped;
     log_limit rejections;
     log_limit losses;
@@ -45,7 +55,9 @@ static void after_decoding(uv_work_t *work, int status)
     (void)status;
     decoding *finished = CONTAINER_OF(work, decoding, work);
     channel *base = finished->owner;
-    receiver_finish_job(((listening *)base)->receiver, finished->job);
+    listening *self = (listening *)base;
+    receiver_finish_job(self->receiver, finished->job);
+    self->jobs_running--;
     free(finished);
     if (!base->closed) {
         advance(base);
@@ -63,17 +75,25 @@ static unsigned wanted_forms(listening *self)
     return forms;
 }
 
+/* The workers' queue is shared and first come, first served. With no more of a channel's jobs in it
+ * than there are workers, a flood of frames holds up another channel by one job. */
+static bool has_its_share(const listening *self)
+{
+    return self->jobs_running >= self->base.services->workers;
+}
+
 /* Returns false if it ran out of memory. */
 static bool start_jobs(listening *self, nanoseconds now)
 {
     while (self->next_job || (self->next_job = malloc(sizeof(decoding)))) {
-        decode_job *job = receiver_take_job(self->receiver, now);
+        decode_job *job = has_its_share(self) ? NULL : receiver_take_job(self->receiver, now);
         if (!job) {
             return true;
         }
         decoding *started = self->next_job;
         self->next_job = NULL;
         *started = (decoding){.owner = &self->base, .job = job, .forms = wanted_forms(self)};
+        self->jobs_running++;
         channel_queue_job(&self->base, &started->work, decode, after_decoding);
     }
     return false;
@@ -93,6 +113,8 @@ static void deliver(listening *self, shared_frame *taken)
                     self->base.config.name, frame->run, frame->run == 1 ? "" : "s", frame->number,
                     frame->cause.message);
     }
+    /* Frames come in order, so all that had begun by then are through. */
+    self->is_deaf |= self->finishing_since && frame->first_arrival > self->finishing_since;
     taken->base = (shared){.references = 1, .destroy = destroy_frame};
     RING_EACH(link, &self->sinks)
     {
@@ -133,11 +155,12 @@ static void send_report(listening *self, nanoseconds now)
 static void advance(channel *base)
 {
     listening *self = (listening *)base;
-    nanoseconds now = clock_now();
+    nanoseconds now = clock_now() + self->clock_jump;
     bool had_memory = start_jobs(self, now);
     had_memory &= deliver_frames(self, now);
     send_report(self, now);
-    timer_set(base->timer, had_memory ? receiver_deadline(self->receiver) : now + MEMORY_RETRY);
+    nanoseconds deadline = had_memory ? receiver_deadline(self->receiver) : now + MEMORY_RETRY;
+    timer_set(base->timer, has_its_share(self) ? NEVER : deadline); /* a job's return will do */
 }
 
 static void on_received(channel *base, const transport_origin *origin, const span *datagrams,
@@ -147,11 +170,13 @@ static void on_received(channel *base, const transport_origin *origin, const spa
     listening *self = (listening *)base;
     span from = {(const uint8_t *)origin, sizeof(*origin)};
     nanoseconds now = clock_now();
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < count && !self->is_deaf; i++) {
         jpwl_error cause;
         if (receiver_accept_from(self->receiver, datagrams[i], from, now, &cause) != JPWL_OK) {
             log_limited(&self->rejections, "%s: rejected a datagram: %s", base->config.name,
                         cause.message);
+        } else {
+            self->last_heard = now;
         }
     }
     advance(base);
@@ -175,6 +200,21 @@ static jpwl_status start(channel *base, jpwl_error *error)
     ring_init(&self->sinks);
     self->receiver = receiver_new(&base->config.profile);
     return self->receiver ? JPWL_OK : error_memory(error);
+}
+
+static bool finish(channel *base)
+{
+    listening *self = (listening *)base;
+    nanoseconds now = clock_now();
+    if (!self->finishing_since) {
+        self->finishing_since = now;
+    }
+    if (!self->is_deaf && now >= self->last_heard + FINAL_SILENCE) {
+        self->is_deaf = true;
+        self->clock_jump = FINAL_JUMP;
+        advance(base);
+    }
+    return base->clients == 0 || (self->is_deaf && self->jobs_running == 0);
 }
 
 static void count(const channel *base, metrics *out)
@@ -218,6 +258,7 @@ const channel_kind listening_kind = {
     .start = start,
     .received = on_received,
     .expired = advance,
+    .finish = finish,
     .count = count,
     .release = release,
 };

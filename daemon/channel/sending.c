@@ -45,6 +45,7 @@ struct sending {
     uint64_t released;
     uint64_t settled;
     bool blocked; /* until the transport is writable */
+    bool is_finishing;
     calibration_user calibrating;
     uint64_t frames_refused;
     uint64_t frames_measured;
@@ -133,7 +134,8 @@ static void after_measuring(measure_request *request, measure_result *result)
 /* Takes a frame from the source whose turn it is, if there is room. */
 static bool admit_frame(sending *self)
 {
-    if (self->taken - self->settled == QUEUE_LENGTH || ring_is_empty(&self->offering)) {
+    if (self->is_finishing || self->taken - self->settled == QUEUE_LENGTH ||
+        ring_is_empty(&self->offering)) {
         return false;
     }
     frame_source *source = CONTAINER_OF(ring_pop(&self->offering), frame_source, link);
@@ -306,6 +308,23 @@ static void count(const channel *base, metrics *out)
     metrics_ratio(out, "loss", link.loss, link.is_valid);
 }
 
+/* Measuring could take longer than there is. With feedback, a frame is in flight for as long as it
+ * may be asked for again. */
+static bool finish(channel *base)
+{
+    sending *self = (sending *)base;
+    self->is_finishing = true;
+    for (size_t i = 0; i < QUEUE_LENGTH; i++) {
+        slot *job = &self->slots[i];
+        if (job->stage == STAGE_MEASURING) {
+            measurer_cancel(base->services->measurer, &job->measuring);
+            error_describe(&job->measured.error, JPWL_ERR_CLOSED, "the daemon is stopping");
+            start_coding(job);
+        }
+    }
+    return self->settled == self->taken && sender_deadline(self->sender) == NEVER;
+}
+
 static void stop(channel *base)
 {
     sending *self = (sending *)base;
@@ -334,6 +353,7 @@ const channel_kind sending_kind = {
     .received = on_received,
     .writable = on_writable,
     .expired = advance,
+    .finish = finish,
     .count = count,
     .stop = stop,
     .release = release,

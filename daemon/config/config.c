@@ -9,8 +9,12 @@
 #include "daemon/config/key_file.h"
 #include "text/words.h"
 
+#define DEFAULT_STOP_TIMEOUT (5 * SECOND)
+
 static const config_key top_keys[] = {
     {"socket", value_text, TEXT_FIELD(configuration, socket)},
+    {"socket-group", value_text, TEXT_FIELD(configuration, socket_group)},
+    {"stop-timeout", value_duration, KEY_FIELD(configuration, stop_timeout), .max = 3600 * SECOND},
     {.name = "profiles"},
     {.name = "channels"},
     {0},
@@ -85,13 +89,17 @@ static jpwl_status read_root(const loader *self, const document_node *root)
                                 "expected the keys socket, profiles and channels");
     }
     TRY(loader_read_keys(self, root, top_keys, self->loaded));
+    const document_entry *group = document_find(root, "socket-group");
+    self->loaded->socket_group_line = group ? group->line : 0;
     TRY(read_section(self, root, "profiles", read_profile));
     return read_section(self, root, "channels", channel_keys_read);
 }
 
 jpwl_status config_parse(const char *name, span bytes, configuration *loaded, jpwl_error *error)
 {
-    *loaded = (configuration){.socket = JPWL_DEFAULT_SOCKET};
+    *loaded = (configuration){.socket = JPWL_DEFAULT_SOCKET,
+                              .socket_gid = NO_GROUP,
+                              .stop_timeout = DEFAULT_STOP_TIMEOUT};
     document parsed;
     jpwl_status status = document_parse(name, bytes, &parsed, error);
     if (status == JPWL_OK && parsed.root) {
@@ -153,6 +161,42 @@ void config_free(configuration *loaded)
     free(loaded->profiles.items);
     free(loaded->channels.items);
     *loaded = (configuration){0};
+}
+
+static bool paths_equal(const path_config *a, const path_config *b)
+{
+    return address_equal(&a->endpoint, &b->endpoint) && address_equal(&a->source, &b->source) &&
+           a->transport == b->transport && strcmp(a->interface, b->interface) == 0 &&
+           a->ttl == b->ttl && a->dscp == b->dscp;
+}
+
+bool config_channels_equal(const channel_config *a, const channel_config *b)
+{
+    bool equal = strcmp(a->name, b->name) == 0 && a->listens == b->listens &&
+                 a->path_count == b->path_count && a->multipath == b->multipath &&
+                 strcmp(a->profile_name, b->profile_name) == 0 &&
+                 profile_keys_equal(&a->profile, &b->profile);
+    for (size_t i = 0; equal && i < a->path_count; i++) {
+        equal = paths_equal(&a->paths[i], &b->paths[i]);
+    }
+    return equal;
+}
+
+static uint16_t local_port(const channel_config *channel, size_t path)
+{
+    return channel->listens ? channel->paths[path].endpoint.port : channel->paths[path].source.port;
+}
+
+bool config_channels_share_port(const channel_config *a, const channel_config *b)
+{
+    for (size_t i = 0; i < a->path_count; i++) {
+        for (size_t j = 0; j < b->path_count; j++) {
+            if (local_port(a, i) != 0 && local_port(a, i) == local_port(b, j)) {
+                return true;
+            }
+        }
+    }
+    return false;
 }
 
 const char *config_addresses(const channel_config *channel)

@@ -5,6 +5,7 @@
 #define CONFIG_CONFIG_H
 
 #include <net/if.h>
+#include <sys/types.h>
 #include <sys/un.h>
 
 #include "base/buffer.h"
@@ -12,6 +13,7 @@
 #include "daemon/config/profile_keys.h"
 
 #define CONFIG_NAME_SIZE 65
+#define NO_GROUP ((gid_t)-1) /* which chown() takes for "as it is" */
 
 typedef enum {
     CONFIG_TRANSPORT_UDP,
@@ -53,6 +55,10 @@ typedef struct {
 
 typedef struct {
     char socket[sizeof(((struct sockaddr_un *)0)->sun_path)];
+    char socket_group[CONFIG_NAME_SIZE];
+    size_t socket_group_line;
+    gid_t socket_gid; /* NO_GROUP until the daemon has looked the name up */
+    nanoseconds stop_timeout;
     LIST_OF(named_profile) profiles;
     LIST_OF(channel_config) channels; /* may be empty */
 } configuration;
@@ -68,6 +74,12 @@ jpwl_status config_read_keys(const char *path, configuration *loaded, jpwl_error
 
 /* Also wipes the keys. */
 void config_free(configuration *loaded);
+
+/* Whether a channel that runs by one can go on under the other. */
+bool config_channels_equal(const channel_config *a, const channel_config *b);
+
+/* Whether both name some local port, on whatever address. */
+bool config_channels_share_port(const channel_config *a, const channel_config *b);
 
 /* For the log and the status report. */
 const char *config_addresses(const channel_config *channel);

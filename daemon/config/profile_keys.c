@@ -1,6 +1,7 @@
 #include "daemon/config/profile_keys.h"
 
 #include <assert.h>
+#include <string.h>
 
 #include "base/util.h"
 #include "daemon/config/values.h"
@@ -26,6 +27,16 @@ static const config_key profile_keys[] = {
     {"key-file", value_text, TEXT_FIELD(profile_draft, key_file)},
     {0},
 };
+
+bool profile_keys_equal(const link_profile *a, const link_profile *b)
+{
+    static_assert(ARRAY_LENGTH(profile_keys) == 14, "a new key must be compared here too");
+    return a->overhead == b->overhead && a->loss == b->loss && a->worst_loss == b->worst_loss &&
+           a->burst == b->burst && a->ber == b->ber && a->mtu == b->mtu &&
+           a->latency == b->latency && a->rate == b->rate && a->protection == b->protection &&
+           a->codes == b->codes && a->sensitivity == b->sensitivity && a->feedback == b->feedback &&
+           a->has_key == b->has_key && memcmp(a->key, b->key, KEY_SIZE) == 0;
+}
 
 jpwl_status profile_draft_set(profile_draft *draft, const char *key, const char *text,
                               jpwl_error *error)

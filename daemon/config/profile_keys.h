@@ -23,4 +23,7 @@ jpwl_status profile_draft_set(profile_draft *draft, const char *key, const char 
 /* Settles the keys that depend on each other. Only then is `draft->profile` fit for use. */
 jpwl_status profile_draft_finish(profile_draft *draft, jpwl_error *error);
 
+/* Whether every key has the same value in both, and a key file the same contents. */
+bool profile_keys_equal(const link_profile *a, const link_profile *b);
+
 #endif

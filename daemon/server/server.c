@@ -6,7 +6,6 @@
 
 #include "client/clock.h"
 #include "daemon/server/client.h"
-#include "daemon/server/socket_file.h"
 
 #define ACCEPT_RETRY_MS 200
 
@@ -42,21 +41,22 @@ static void on_connection(uv_poll_t *poll, int status, int events)
     }
 }
 
-static jpwl_status start_listening(server *self, const char *path, jpwl_error *error)
+static jpwl_status start_listening(server *self, const socket_place *place, jpwl_error *error)
 {
-    TRY(socket_file_open(&self->socket, path, error));
+    TRY(socket_file_open(&self->socket, place, error));
     int failure = uv_poll_init(self->all.loop, &self->poll, self->socket.fd);
     if (failure) {
         socket_file_close(&self->socket);
-        return error_set(error, JPWL_ERR_SYSTEM, "cannot watch %s: %s", path, uv_strerror(failure));
+        return error_set(error, JPWL_ERR_SYSTEM, "cannot watch the socket: %s",
+                         uv_strerror(failure));
     }
     uv_timer_init(self->all.loop, &self->retry);
     resume_accepting(&self->retry);
     return JPWL_OK;
 }
 
-jpwl_status server_open(uv_loop_t *loop, const char *path, const ring *channels, server **opened,
-                        jpwl_error *error)
+jpwl_status server_open(uv_loop_t *loop, const socket_place *place, const ring *channels,
+                        server **opened, jpwl_error *error)
 {
     server *self = malloc(sizeof(*self));
     if (!self) {
@@ -64,13 +64,29 @@ jpwl_status server_open(uv_loop_t *loop, const char *path, const ring *channels,
     }
     *self = (server){.all = {.loop = loop, .channels = channels, .started = clock_now()}};
     ring_init(&self->all.clients);
-    jpwl_status status = start_listening(self, path, error);
+    jpwl_status status = start_listening(self, place, error);
     if (status != JPWL_OK) {
         free(self);
         return status;
     }
     *opened = self;
     return JPWL_OK;
+}
+
+void server_stop_accepting(server *self)
+{
+    uv_timer_stop(&self->retry);
+    uv_poll_stop(&self->poll);
+}
+
+void server_dismiss(server *self, const channel *only)
+{
+    client_dismiss_all(&self->all, only);
+}
+
+bool server_has_clients(const server *self)
+{
+    return self->all.connected > 0;
 }
 
 static void on_retry_closed(uv_handle_t *retry)

@@ -72,28 +72,36 @@ static jpwl_status clear_if_stale(const socket_file *self, jpwl_error *error)
 }
 
 /* Nobody can connect before listen(), so the mode is in force from the first. */
-static jpwl_status claim(socket_file *self, jpwl_error *error)
+static jpwl_status claim(socket_file *self, gid_t group, jpwl_error *error)
 {
     const char *path = self->address.sun_path;
     TRY(clear_if_stale(self, error));
     if (bind(self->fd, (const struct sockaddr *)&self->address, sizeof(self->address)) != 0 ||
-        lstat(path, &self->identity) != 0 || chmod(path, SOCKET_MODE) != 0 ||
-        listen(self->fd, SOMAXCONN) != 0) {
+        lstat(path, &self->identity) != 0) {
+        return cannot("create", self, error);
+    }
+    if (group != (gid_t)-1 && lchown(path, (uid_t)-1, group) != 0) {
+        return cannot("give socket-group", self, error);
+    }
+    if (chmod(path, SOCKET_MODE) != 0 || listen(self->fd, SOMAXCONN) != 0) {
         return cannot("create", self, error);
     }
     return JPWL_OK;
 }
 
-jpwl_status socket_file_open(socket_file *self, const char *path, jpwl_error *error)
+jpwl_status socket_file_open(socket_file *self, const socket_place *place, jpwl_error *error)
 {
-    *self = (socket_file){0};
-    TRY(protocol_address(path, &self->address, error));
+    *self = (socket_file){.fd = place->inherited};
+    if (self->fd >= 0) {
+        return JPWL_OK;
+    }
+    TRY(protocol_address(place->path, &self->address, error));
     self->fd = new_socket();
     if (self->fd < 0) {
         return cannot("create", self, error);
     }
     int lock = lock_directory(self->address);
-    jpwl_status status = claim(self, error);
+    jpwl_status status = claim(self, place->group, error);
     if (status != JPWL_OK) {
         socket_file_close(self);
     }

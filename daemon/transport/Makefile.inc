@@ -13,8 +13,8 @@ libtransport_la_SOURCES = \
 	daemon/transport/udp_socket.c daemon/transport/udp_socket.h
 
 if HAVE_XDP
-libtransport_la_CPPFLAGS += $(XDP_CFLAGS)
-libtransport_la_LIBADD += $(XDP_LIBS)
+libtransport_la_CPPFLAGS += $(CAP_CFLAGS) $(XDP_CFLAGS)
+libtransport_la_LIBADD += $(CAP_LIBS) $(XDP_LIBS)
 libtransport_la_SOURCES += \
 	daemon/transport/xdp/course.c daemon/transport/xdp/course.h \
 	daemon/transport/xdp/device.c daemon/transport/xdp/device.h \

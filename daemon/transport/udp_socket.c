@@ -111,9 +111,11 @@ static jpwl_status bind_address(int fd, const transport_options *options, jpwl_e
     }
     int cause = errno;
     endpoint named = endpoint_of(&local);
-    const char *advice = cause == EACCES   ? " (a port this low needs CAP_NET_BIND_SERVICE)"
-                         : cause == EINVAL ? " (an address of link scope needs an interface)"
-                                           : "";
+    const char *advice =
+        cause == EACCES
+            ? " (a port this low needs CAP_NET_BIND_SERVICE, which lasts only while jpwld starts)"
+        : cause == EINVAL ? " (an address of link scope needs an interface)"
+                          : "";
     return error_set(error, status_of(cause), "cannot %s %s: %s%s",
                      options->listens ? "listen on" : "send from", endpoint_describe(&named).text,
                      strerror(cause), advice);

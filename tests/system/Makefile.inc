@@ -6,6 +6,7 @@ service_tests = \
 	tests/system/clean_link.sh \
 	tests/system/fast_publisher.sh \
 	tests/system/feedback.sh \
+	tests/system/flood.sh \
 	tests/system/host_names.sh \
 	tests/system/judges.sh \
 	tests/system/keys.sh \
@@ -14,8 +15,13 @@ service_tests = \
 	tests/system/messages.sh \
 	tests/system/multipath.sh \
 	tests/system/pipes.sh \
+	tests/system/reload.sh \
 	tests/system/slow_subscriber.sh \
 	tests/system/staying_up.sh \
+	tests/system/stopping.sh \
+	tests/system/supervised.sh \
+	tests/system/undecodable.sh \
+	tests/system/units.sh \
 	tests/system/usage.sh
 TESTS += $(service_tests)
 EXTRA_DIST += $(service_tests)

@@ -152,6 +152,24 @@ start_daemon() {
     wait_until is_ready "$name"
 }
 
+count_reloads() {
+    grep -c reloaded "$1.log" || true
+}
+
+has_reloaded_since() {
+    (($(count_reloads "$1") > $2))
+}
+
+# reload DAEMON TEXT: the log's verdict must have this in it.
+reload() {
+    local before
+    before=$(count_reloads "$1")
+    kill -HUP "${pid_of[$1]}"
+    wait_until has_reloaded_since "$1" "$before"
+    grep reloaded "$1.log" | tail -n 1 >verdict.log
+    expect_text verdict.log "$2"
+}
+
 # status_is DAEMON JQ_CONDITION
 status_is() {
     jpwl status --socket "$1.sock" --json | jq -e "$2" >/dev/null

@@ -16,6 +16,16 @@ expect_text last.log "channel video: "
 expect_text last.log "$link_port"
 [[ ! -e rival.sock ]] || fail "a daemon that could not start left a socket"
 
+group=$(id -G | awk '{ print $NF }')
+((EUID != 0)) || group=4242
+sed "s/tx.sock/grouped.sock\nsocket-group: $group/" tx.yaml >grouped.yaml
+start_daemon grouped
+[[ $(stat -c %a:%g grouped.sock) == "660:$group" ]] || fail "the socket has another group"
+stop grouped
+sed -i "s/group: $group/group: no-such-group/" grouped.yaml
+expect_exit 1 jpwld --config grouped.yaml --check
+expect_text last.log 'grouped.yaml:2: socket-group: "no-such-group" is not a group'
+
 sed s/tx.sock/frame.j2k/ tx.yaml >mistaken.yaml
 expect_exit 1 jpwld --config mistaken.yaml
 expect_text last.log "frame.j2k exists and is not a socket"
@@ -44,13 +54,14 @@ is_asleep() {
 wait_until is_asleep tx
 stop tx
 
-# Signals end it cleanly in the middle of its work.
+# Two signals end it cleanly in the middle of its work.
 configure tx "send: '127.0.0.1:$link_port'" "rate: 100kbit, sensitivity: measured"
 start_daemon tx
 start sender jpwl send --socket tx.sock --channel video frame.j2k{,,,,,,,}
 wait_until channel_is tx '.frames.queued == 4'
 kill -INT "${pid_of[tx]}"
-await tx
+stop tx
+expect_text tx.log "at once on a second signal"
 await sender 1
 stop rx
 [[ ! -e tx.sock && ! -e rx.sock ]] || fail "a socket was left behind"

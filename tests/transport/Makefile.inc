@@ -9,7 +9,8 @@ xdp_system_tests = \
 	tests/system/bit_errors.sh \
 	tests/system/multicast.sh \
 	tests/system/xdp.sh \
-	tests/system/xdp_feedback.sh
+	tests/system/xdp_feedback.sh \
+	tests/system/xdp_unprivileged.sh
 if HAVE_XDP
 transport_tests += tests/transport/packet_test tests/transport/xdp_test
 TESTS += $(xdp_system_tests)

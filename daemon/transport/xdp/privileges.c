@@ -1,14 +1,12 @@
 #include "daemon/transport/xdp/privileges.h"
 
-#include <sys/syscall.h>
-#include <unistd.h>
-
-bool privileges_include(unsigned capability)
+bool privileges_include(cap_value_t capability)
 {
-    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
-    struct __user_cap_data_struct sets[_LINUX_CAPABILITY_U32S_3] = {0};
-    return syscall(SYS_capget, &header, sets) == 0 &&
-           (sets[capability / 32].effective >> capability % 32 & 1);
+    cap_t held = cap_get_proc();
+    cap_flag_value_t value = CAP_CLEAR;
+    cap_get_flag(held, capability, CAP_EFFECTIVE, &value);
+    cap_free(held);
+    return value == CAP_SET;
 }
 
 jpwl_status privileges_check(jpwl_error *error)
@@ -21,7 +19,7 @@ jpwl_status privileges_check(jpwl_error *error)
     }
     return error_set(error, JPWL_ERR_SYSTEM,
                      "XDP needs capabilities that jpwld lacks:%s%s%s; under systemd, the drop-in "
-                     "xdp.conf grants them",
+                     "xdp.conf grants them, and they last only while jpwld starts",
                      raw ? "" : " CAP_NET_RAW", admin ? "" : " CAP_NET_ADMIN",
                      bpf ? "" : " CAP_BPF");
 }

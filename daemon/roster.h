@@ -1,0 +1,24 @@
+/* The daemon's list of channels, and how it is brought in line with a configuration. */
+#ifndef DAEMON_ROSTER_H
+#define DAEMON_ROSTER_H
+
+#include "daemon/channel/channel.h"
+#include "daemon/server/server.h"
+
+typedef struct {
+    channel_services services;
+    ring channels;
+    server *server; /* whose clients use the channels; NULL until it is open */
+} roster;
+
+/* Opens the channels that are new or changed, closes those that they replace or that are gone, and
+ * does not touch the rest. If one cannot be opened, all stays as it was. */
+jpwl_status roster_apply(roster *self, const configuration *config, jpwl_error *error);
+
+/* channel_finish() for each. Returns whether they all have. */
+bool roster_finish(roster *self);
+
+/* The clients must have left. */
+void roster_close(roster *self);
+
+#endif

@@ -1,0 +1,52 @@
+#include "daemon/supervisor.h"
+
+#include <inttypes.h>
+#include <stdbool.h>
+#include <systemd/sd-daemon.h>
+
+#include "base/util.h"
+#include "client/clock.h"
+
+#define FEEDS_PER_TIMEOUT 3
+
+jpwl_status supervisor_take_socket(int *fd, jpwl_error *error)
+{
+    int count = sd_listen_fds(true);
+    *fd = count == 1 ? SD_LISTEN_FDS_START : -1;
+    if (count != 0 && (count != 1 || sd_is_socket_unix(*fd, SOCK_STREAM, true, NULL, 0) <= 0)) {
+        return error_set(error, JPWL_ERR_SYSTEM,
+                         "socket activation must pass one listening Unix socket: a single "
+                         "ListenStream=PATH, with Accept=no");
+    }
+    return JPWL_OK;
+}
+
+static void feed(uv_timer_t *timer)
+{
+    (void)timer;
+    sd_notify(false, "WATCHDOG=1");
+}
+
+void supervisor_feed_watchdog(uv_timer_t *timer)
+{
+    uint64_t timeout_us;
+    if (sd_watchdog_enabled(false, &timeout_us) > 0) {
+        uint64_t interval_ms = MAX(timeout_us / 1000 / FEEDS_PER_TIMEOUT, 1);
+        uv_timer_start(timer, feed, 0, interval_ms);
+    }
+}
+
+void supervisor_tell_ready(const char *status)
+{
+    sd_notifyf(false, "READY=1\nSTATUS=%s", status);
+}
+
+void supervisor_tell_reloading(void)
+{
+    sd_notifyf(false, "RELOADING=1\nMONOTONIC_USEC=%" PRIu64, clock_now() / MICROSECOND);
+}
+
+void supervisor_tell_stopping(void)
+{
+    sd_notify(false, "STOPPING=1\nSTATUS=Finishing the frames in flight");
+}

@@ -1,0 +1,53 @@
+#!/bin/bash
+# SIGTERM lets the frames in flight through, within stop-timeout.
+# shellcheck source=tests/system/common.sh
+. "$(dirname "$0")/common.sh"
+need jq opj_compress
+
+# start_midway TX_PROFILE_KEYS FILE...: returns once the first frame has begun to arrive.
+start_midway() {
+    rm -rf got
+    start_link "$1"
+    start_subscriber got rx --count $(($# - 1))
+    start source jpwl send --socket tx.sock --channel video "${@:2}"
+    wait_until channel_is rx '.datagrams.received > 0'
+}
+
+make_frame frame.j2k 256 256 -r 20,5,1
+
+echo "the sender finishes the frames that it has taken"
+start_midway "rate: 2Mbit, sensitivity: measured" frame.j2k{,,}
+wait_until channel_is tx '.frames.queued + .frames.sent == 3'
+stop tx
+await source
+await got
+expect_frames got frame.j2k{,,}
+stop rx
+
+echo "the receiver finishes the frame that is arriving"
+start_midway "rate: 1Mbit" frame.j2k
+stop rx
+await got
+expect_frames got frame.j2k
+await source
+stop tx
+
+echo "and makes what it can of one whose rest never comes"
+start_broken_link "latency: 60s" "sensitivity: headers"
+bridge_link --loss 30
+rm -rf got
+start_subscriber got rx --count 1
+publish tx frame.j2k
+wait_until channel_is rx '.datagrams.received > 0'
+stop_link
+await got 3
+expect_lines got.out 'map(.state) == ["degraded"]'
+
+echo "a frame that would take minutes is given up"
+configure tx "send: '127.0.0.1:$link_port'" "rate: 1kbit"
+echo "stop-timeout: 100ms" >>tx.yaml
+start_daemon tx
+start source jpwl send --socket tx.sock --channel video frame.j2k
+wait_until channel_is tx '.frames.queued == 1'
+stop tx
+expect_text tx.log "stop-timeout has passed"
