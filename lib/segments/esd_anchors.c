@@ -4,6 +4,9 @@
 static bool add_twin_anchors(const codestream *stream, const esd *by_packet, const esd *by_byte,
                              anchor_list *anchors)
 {
+    if (stream->parts.count == 0) {
+        return false;
+    }
     reader packets_in = reader_of(by_packet->records);
     reader bytes_in = reader_of(by_byte->records);
     const tile_part *part = stream->parts.items;

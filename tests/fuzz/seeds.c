@@ -2,6 +2,7 @@
 #include <jpwl/codestream.h>
 #include <stdio.h>
 
+#include "j2k/codestream.h"
 #include "tests/support/frames.h"
 #include "tests/support/unit.h"
 #include "tests/support/wire.h"
@@ -35,6 +36,12 @@ static void write_protected(span frame, size_t kind)
     span protected = {jpwl_result_data(result), jpwl_result_size(result)};
     write_seed("repair", (uint8_t)kind, protected);
     write_seed("codestream", (uint8_t)kind, protected);
+    codestream outline; /* one that has no tile-part left, only their ESD */
+    if (codestream_open(protected, &outline, NULL) == JPWL_OK &&
+        options.addressing == JPWL_ADDRESS_DEFAULT) {
+        write_seed("repair", 0, span_slice(protected, 0, outline.main_end + SOT_SIZE));
+    }
+    codestream_free(&outline);
     jpwl_result_free(result);
 }
 
