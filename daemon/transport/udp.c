@@ -19,6 +19,7 @@ typedef struct {
     udp_socket socket;
     uv_poll_t poll;
     udp_inbox *inbox; /* NULL if it only sends */
+    bool were_joined;
     bool wants_room;
     uint64_t gso_paused_until;
     bool fragments;
@@ -37,7 +38,7 @@ static void read_datagrams(udp_transport *self)
     size_t total = 0;
     size_t batch;
     do {
-        batch = udp_batch_receive(self->socket.fd, self->inbox, &self->base);
+        batch = udp_batch_receive(self->socket.fd, self->inbox, &self->base, &self->were_joined);
         total += batch;
     } while (batch > 0 && total < DATAGRAMS_PER_WAKEUP && self->socket.fd >= 0);
 }

@@ -12,6 +12,7 @@
 #define MAX_MESSAGE_SIZE 65487 /* 65535, less the IPv6 and UDP headers */
 #define SEND_BATCH 128u
 #define INBOX_SLOTS 32
+#define JOINED_SLOTS 4
 #define SLOT_SIZE 65536
 #define DELIVERY_BATCH 128
 
@@ -144,9 +145,9 @@ void udp_inbox_release(udp_inbox *inbox)
     }
 }
 
-static int fill_inbox(int fd, udp_inbox *inbox)
+static int fill_inbox(int fd, udp_inbox *inbox, int slots)
 {
-    for (size_t i = 0; i < INBOX_SLOTS; i++) {
+    for (int i = 0; i < slots; i++) {
         inbox->vectors[i] = (struct iovec){inbox->slots[i], SLOT_SIZE};
         inbox->messages[i].msg_hdr = (struct msghdr){
             .msg_name = &inbox->senders[i],
@@ -157,7 +158,7 @@ static int fill_inbox(int fd, udp_inbox *inbox)
             .msg_controllen = sizeof(inbox->notes[i].bytes),
         };
     }
-    return recvmmsg(fd, inbox->messages, INBOX_SLOTS, 0, NULL);
+    return recvmmsg(fd, inbox->messages, (unsigned)slots, 0, NULL);
 }
 
 /* The size of the datagrams that GRO joined into `message`; the last may be shorter. */
@@ -218,13 +219,17 @@ static void delivery_add_message(delivery *out, struct mmsghdr *message)
     }
 }
 
-size_t udp_batch_receive(int fd, udp_inbox *inbox, transport *owner)
+size_t udp_batch_receive(int fd, udp_inbox *inbox, transport *owner, bool *were_joined)
 {
-    int count = fill_inbox(fd, inbox);
+    int slots = *were_joined ? JOINED_SLOTS : INBOX_SLOTS;
+    int count = fill_inbox(fd, inbox, slots);
     delivery out = {.owner = owner};
     for (int i = 0; i < count; i++) {
         delivery_add_message(&out, &inbox->messages[i]);
     }
     delivery_flush(&out);
-    return count == INBOX_SLOTS ? out.total : 0;
+    if (count > 0) {
+        *were_joined = out.total > (size_t)count * INBOX_SLOTS / JOINED_SLOTS;
+    }
+    return count == slots ? out.total : 0;
 }

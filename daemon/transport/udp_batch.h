@@ -21,7 +21,8 @@ typedef struct udp_inbox udp_inbox;
 udp_inbox *udp_inbox_hold(void);
 void udp_inbox_release(udp_inbox *inbox);
 
-/* Delivers one batch to `owner`. Returns its size if more may be waiting, else 0. */
-size_t udp_batch_receive(int fd, udp_inbox *inbox, transport *owner);
+/* Delivers one batch to `owner`. Returns its size if more may be waiting, else 0. A message can
+ * hold dozens of datagrams, so fewer are read while `*were_joined` says that the last ones did. */
+size_t udp_batch_receive(int fd, udp_inbox *inbox, transport *owner, bool *were_joined);
 
 #endif

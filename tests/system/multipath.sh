@@ -48,8 +48,10 @@ ip -n "$left" link delete left1
 expect_carried frame.j2k{,}
 plug_in_second
 wait_until is_duplicated
+stop_link
 
 echo "a path that clogs"
+start_pair duplicate "latency: 10s, sensitivity: headers"
 tc -n "$left" qdisc add dev left1 root tbf rate 1kbit burst 128k limit 64m
 expect_carried frame.j2k{,,,}{,,,,,}
 expect_text tx.log "198.51.100.2:5006 are being dropped: the path is not keeping up"

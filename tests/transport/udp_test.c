@@ -121,6 +121,9 @@ static void one_wakeup_leaves_time_for_others(void **state)
     probe_send(&from, 40 * 64, to.size);
     run_until(&to.received, 1);
     assert_true(to.received < from.sent);
+    size_t first_turn = to.received;
+    run_until(&to.received, first_turn + 1);
+    assert_in_range(to.received - first_turn, 1, 256);
     run_until(&to.received, from.sent);
 }
 
