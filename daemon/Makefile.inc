@@ -4,6 +4,7 @@ libdaemon_la_SOURCES = \
 	daemon/capabilities.c daemon/capabilities.h \
 	daemon/channel/channel.c daemon/channel/channel.h \
 	daemon/channel/listening.c daemon/channel/listening.h \
+	daemon/channel/meter.c daemon/channel/meter.h \
 	daemon/channel/metrics.h \
 	daemon/channel/sending.c daemon/channel/sending.h \
 	daemon/log.c daemon/log.h \
@@ -19,6 +20,10 @@ libdaemon_la_SOURCES = \
 	daemon/server/publisher.c daemon/server/publisher.h \
 	daemon/server/report.c daemon/server/report.h \
 	daemon/server/server.c daemon/server/server.h \
+	daemon/server/snapshot.h \
+	daemon/server/snapshot_json.c \
+	daemon/server/snapshot_prometheus.c \
+	daemon/server/snapshot_text.c \
 	daemon/server/socket_file.c daemon/server/socket_file.h \
 	daemon/server/subscriber.c daemon/server/subscriber.h \
 	daemon/service.c daemon/service.h \

@@ -3,7 +3,7 @@
 #ifndef DAEMON_CHANNEL_CHANNEL_H
 #define DAEMON_CHANNEL_CHANNEL_H
 
-#include "daemon/channel/metrics.h"
+#include "daemon/channel/meter.h"
 #include "daemon/config/config.h"
 #include "daemon/log.h"
 #include "daemon/measure/calibrator.h"
@@ -45,6 +45,7 @@ struct channel {
     timer *timer;
     log_limit transport_troubles;
     size_t clients;
+    meter recent;
     size_t jobs_out;
     bool closed;
 };

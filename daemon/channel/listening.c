@@ -112,6 +112,8 @@ static void deliver(listening *self, shared_frame *taken)
         log_limited(&self->losses, "%s: lost %" PRIu32 " frame%s at number %" PRIu64 ": %s",
                     self->base.config.name, frame->run, frame->run == 1 ? "" : "s", frame->number,
                     frame->cause.message);
+    } else {
+        meter_note_frame(&self->base.recent, clock_now(), frame->first_arrival, &frame->metadata);
     }
     /* Frames come in order, so all that had begun by then are through. */
     self->is_deaf |= self->finishing_since && frame->first_arrival > self->finishing_since;
@@ -159,6 +161,10 @@ static void advance(channel *base)
     bool had_memory = start_jobs(self, now);
     had_memory &= deliver_frames(self, now);
     send_report(self, now);
+    const receiver_counters *counted = receiver_count(self->receiver);
+    meter_note_traffic(&base->recent, now,
+                       (meter_traffic){counted->datagram_bytes, counted->datagrams_expected,
+                                       counted->datagrams_lost});
     nanoseconds deadline = had_memory ? receiver_deadline(self->receiver) : now + MEMORY_RETRY;
     timer_set(base->timer, has_its_share(self) ? NEVER : deadline); /* a job's return will do */
 }
@@ -221,7 +227,7 @@ static void count(const channel *base, metrics *out)
 {
     const listening *self = (const listening *)base;
     const receiver_counters *counted = receiver_count(self->receiver);
-    metrics_count(out, NULL, "subscribers", base->clients);
+    metrics_level(out, NULL, "subscribers", base->clients);
     metrics_count(out, "frames", "intact", counted->frames[JPWL_FRAME_INTACT]);
     metrics_count(out, "frames", "corrected", counted->frames[JPWL_FRAME_CORRECTED]);
     metrics_count(out, "frames", "degraded", counted->frames[JPWL_FRAME_DEGRADED]);

@@ -27,6 +27,7 @@ typedef struct {
     stage stage;
     frame_source *source; /* NULL once it has left */
     outgoing_frame frame;
+    nanoseconds taken_at;
     measure_request measuring;
     measure_result measured;
     calibration calibration;
@@ -140,7 +141,7 @@ static bool admit_frame(sending *self)
     }
     frame_source *source = CONTAINER_OF(ring_pop(&self->offering), frame_source, link);
     slot *job = slot_at(self, self->taken++);
-    *job = (slot){.owner = self, .source = source};
+    *job = (slot){.owner = self, .source = source, .taken_at = clock_now()};
     source->take(source, &job->frame);
     if (job->frame.more) {
         ring_append(&self->offering, &source->link);
@@ -209,6 +210,8 @@ static void settle_frames(sending *self)
                         job->frame.outcome.message);
         } else if (job->frame.number >= sender_count(self->sender)->frames) {
             return;
+        } else {
+            meter_note_frame(&self->base.recent, clock_now(), job->taken_at, &job->frame.metadata);
         }
         if (job->source) {
             job->source->settled(job->source, &job->frame);
@@ -225,6 +228,8 @@ static void advance(channel *base)
         transmit(self);
         settle_frames(self);
     } while (admit_frame(self));
+    meter_note_traffic(&base->recent, clock_now(),
+                       (meter_traffic){.bytes = sender_count(self->sender)->wire_bytes});
     timer_set(base->timer, self->blocked ? NEVER : sender_deadline(self->sender));
 }
 
@@ -292,9 +297,9 @@ static void count(const channel *base, metrics *out)
 {
     const sending *self = (const sending *)base;
     const sender_counters *counted = sender_count(self->sender);
-    metrics_count(out, NULL, "publishers", base->clients);
+    metrics_level(out, NULL, "publishers", base->clients);
     metrics_count(out, "frames", "sent", counted->frames);
-    metrics_count(out, "frames", "queued", self->taken - self->settled);
+    metrics_level(out, "frames", "queued", self->taken - self->settled);
     metrics_count(out, "frames", "refused", self->frames_refused);
     metrics_count(out, "frames", "thinned", counted->frames_thinned);
     metrics_count(out, "frames", "over_budget", counted->frames_over_budget);

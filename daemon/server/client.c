@@ -122,11 +122,8 @@ static jpwl_status take_role(client *self, const message *request, jpwl_error *e
 
 static jpwl_status send_report(client *self, const message *request, jpwl_error *error)
 {
-    uint64_t format = message_uint(request, FIELD_FORMAT);
-    if (format != JPWL_REPORT_JSON && format != JPWL_REPORT_TEXT) {
-        return error_set(error, JPWL_ERR_UNSUPPORTED, "there is no report format %" PRIu64, format);
-    }
-    buffer text = format == JPWL_REPORT_JSON ? report_json(self->all) : report_text(self->all);
+    buffer text;
+    TRY(report_write(self->all, message_uint(request, FIELD_FORMAT), &text, error));
     shared_span report = shared_from_buffer(&text);
     if (!report.owner) {
         return error_memory(error);

@@ -5,8 +5,7 @@
 #include "base/buffer.h"
 #include "daemon/server/client.h"
 
-/* The caller frees the result, which is marked as failed if memory ran out. */
-buffer report_json(const clientele *all);
-buffer report_text(const clientele *all);
+/* `format` is a jpwl_report_format, as a client gave it. On success the caller frees `*text`. */
+jpwl_status report_write(const clientele *all, uint64_t format, buffer *text, jpwl_error *error);
 
 #endif

@@ -165,6 +165,7 @@ void jpwl_delivery_free(jpwl_delivery *delivery);
 typedef enum {
     JPWL_REPORT_JSON = 0,
     JPWL_REPORT_TEXT = 1, /* for people; its layout may change */
+    JPWL_REPORT_PROMETHEUS = 2,
 } jpwl_report_format;
 
 /* Asks for the daemon's counters and the state of its channels, over a connection of its own. Any
