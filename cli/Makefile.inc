@@ -16,6 +16,7 @@ jpwl_SOURCES = \
 	cli/keygen.c \
 	cli/main.c \
 	cli/notices.c cli/notices.h \
+	cli/outage.c cli/outage.h \
 	cli/output_file.c cli/output_file.h \
 	cli/protect.c \
 	cli/recv.c \
@@ -23,4 +24,4 @@ jpwl_SOURCES = \
 	cli/send.c \
 	cli/status.c
 jpwl_LDADD = libsimulate.la libclient.la libconfig.la libtext.la libcore.la
-EXTRA_DIST += docs/cli.md
+EXTRA_DIST += docs/cli.md docs/video.md

@@ -54,7 +54,7 @@ static bool has_more_now(const frame_input *self)
 
 static jpwl_status read_more(frame_input *self, jpwl_error *error)
 {
-    struct pollfd watched[] = {{self->fd, POLLIN, 0}, {self->wake_fd, POLLIN, 0}};
+    struct pollfd watched[] = {{self->fd, POLLIN, 0}, {self->wake_fd, self->wake_events, 0}};
     if (poll(watched, ARRAY_LENGTH(watched), -1) > 0 && !watched[0].revents) {
         return error_set(error, JPWL_ERR_AGAIN, "no frame is complete yet");
     }

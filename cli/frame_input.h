@@ -8,7 +8,8 @@
 typedef struct {
     const char *name; /* for messages, which do not include it */
     size_t frames;    /* found so far */
-    int wake_fd;      /* if the caller sets it, waiting for a pipe ends once this is readable */
+    int wake_fd;      /* if the caller sets these, they too end the wait for a pipe */
+    short wake_events;
 
     int fd;
     buffer bytes;

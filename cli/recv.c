@@ -9,6 +9,7 @@
 #include "cli/delivery_json.h"
 #include "cli/interrupt.h"
 #include "cli/notices.h"
+#include "cli/outage.h"
 #include "cli/output_file.h"
 
 typedef struct {
@@ -22,6 +23,7 @@ typedef struct {
     uint64_t skipped;
     bool has_replaced;
     notices warnings;
+    outage absence;
 } receiving;
 
 static jpwl_status name_file(receiving *self, span frame, char path[PATH_MAX], jpwl_error *error)
@@ -74,6 +76,7 @@ static exit_status receive_frames(receiving *self)
         jpwl_delivery *delivery;
         jpwl_error error;
         jpwl_status status = jpwl_subscriber_receive(self->subscriber, 0, &delivery, &error);
+        outage_observe(&self->absence, jpwl_subscriber_is_connected(self->subscriber));
         if (status == JPWL_ERR_AGAIN) {
             continue;
         }
@@ -115,6 +118,7 @@ static jpwl_status read_options(receiving *self, const command_line *line, jpwl_
     }
     TRY(output_check_binary(output, error));
     TRY(argument_count(line, "count", &self->wanted, error));
+    TRY(outage_read_option(&self->absence, line, error));
     return argument_form(line, form, error);
 }
 
@@ -130,6 +134,7 @@ static exit_status run_recv(const command_line *line)
                              CONNECT_TIMEOUT_MS, &self.subscriber, &error) != JPWL_OK) {
         return console_fail("%s", error.message);
     }
+    jpwl_subscriber_set_reconnect(self.subscriber, self.absence.patience_ms);
     interrupt_catch();
     /* Only now, so that a script can take a new directory as the sign to start sending. */
     exit_status status = self.directory && output_make_directory(self.directory, &error) != JPWL_OK
@@ -147,6 +152,7 @@ static const option_spec recv_options[] = {
     {"count", "N", "stop after writing this many frames", false},
     FORM_OPTION,
     {"json", NULL, "print a line for each frame, lost ones too", false},
+    RECONNECT_OPTION,
     {0},
 };
 

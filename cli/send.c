@@ -7,6 +7,7 @@
 #include "cli/frame_input.h"
 #include "cli/frame_labels.h"
 #include "cli/notices.h"
+#include "cli/outage.h"
 #include "client/clock.h"
 #include "text/words.h"
 
@@ -15,6 +16,9 @@
 
 /* Frames sent ahead of their receipts: more than the daemon works on at once. */
 #define WINDOW 64
+
+/* How often a wait for the daemon is broken off, to tell the user if it has gone. */
+#define GLANCE_MS 500
 
 typedef struct {
     const char *file;
@@ -29,6 +33,7 @@ typedef struct {
     frame_origin origins[WINDOW]; /* by sequence number */
     frame_labels labels;
     notices warnings;
+    outage absence;
     bool any_refused;
 } sending;
 
@@ -74,6 +79,7 @@ static jpwl_status collect_receipts(sending *self, size_t most_pending, jpwl_err
         jpwl_receipt *receipt;
         jpwl_status status =
             jpwl_publisher_collect(self->publisher, must_wait ? JPWL_FOREVER : 0, &receipt, error);
+        outage_observe(&self->absence, jpwl_publisher_is_connected(self->publisher));
         if (status != JPWL_OK) {
             return status == JPWL_ERR_AGAIN ? JPWL_OK : status;
         }
@@ -104,8 +110,12 @@ static jpwl_status send_frame(sending *self, span frame, frame_origin origin, jp
         wait_for_turn(self);
     }
     jpwl_publisher_set_messages(self->publisher, frame_labels_for(&self->labels, self->sent));
-    jpwl_status status =
-        jpwl_publisher_send(self->publisher, frame.data, frame.size, JPWL_FOREVER, error);
+    jpwl_publisher_set_timestamp(self->publisher, (int64_t)clock_read(CLOCK_REALTIME));
+    jpwl_status status;
+    do {
+        status = jpwl_publisher_send(self->publisher, frame.data, frame.size, GLANCE_MS, error);
+        outage_observe(&self->absence, jpwl_publisher_is_connected(self->publisher));
+    } while (status == JPWL_ERR_AGAIN);
     if (status == JPWL_ERR_LIMIT) {
         report(self, origin, status, error->message);
         return JPWL_OK;
@@ -118,8 +128,9 @@ static jpwl_status send_frame(sending *self, span frame, frame_origin origin, jp
 /* Fails only if the daemon does. Faults in the input are reported, and sending goes on. */
 static jpwl_status send_frames(sending *self, frame_input *input, jpwl_error *error)
 {
-    input->wake_fd = jpwl_publisher_fd(self->publisher);
     for (;;) {
+        input->wake_fd = jpwl_publisher_fd(self->publisher);
+        input->wake_events = jpwl_publisher_events(self->publisher);
         span frame;
         jpwl_status status = frame_input_next(input, &frame, error);
         if (status == JPWL_ERR_AGAIN) {
@@ -156,7 +167,8 @@ static exit_status run_send(const command_line *line)
     jpwl_error error;
     const char *fps = options_value(line, "fps");
     if ((fps && parse_interval(fps, &self.interval, &error) != JPWL_OK) ||
-        frame_labels_read(&self.labels, line, &error) != JPWL_OK) {
+        frame_labels_read(&self.labels, line, &error) != JPWL_OK ||
+        outage_read_option(&self.absence, line, &error) != JPWL_OK) {
         return console_misuse("%s", error.message);
     }
     if (jpwl_publisher_open(options_value(line, "socket"), options_value(line, "channel"),
@@ -164,6 +176,7 @@ static exit_status run_send(const command_line *line)
         return console_fail("%s", error.message);
     }
     jpwl_publisher_set_interval(self.publisher, self.interval);
+    jpwl_publisher_set_reconnect(self.publisher, self.absence.patience_ms);
     jpwl_status status = send_files(&self, line, &error);
     jpwl_publisher_close(self.publisher);
     notices_finish(&self.warnings);
@@ -177,6 +190,7 @@ static const option_spec send_options[] = {
     SOCKET_OPTION,
     {"channel", "NAME", "a channel that sends", true},
     {"fps", "N", "send this many frames a second: 24, 29.97 or 30000/1001", false},
+    RECONNECT_OPTION,
     LABEL_OPTIONS,
     {0},
 };

@@ -1,33 +1,130 @@
-/* jpwl status: shows the daemon's own report. */
+/* jpwl status: shows the daemon's own report, once or every second. */
+#include <errno.h>
 #include <stdlib.h>
+#include <sys/timerfd.h>
+#include <unistd.h>
 
 #include "cli/arguments.h"
 #include "cli/console.h"
+#include "cli/interrupt.h"
+#include "cli/outage.h"
+#include "client/clock.h"
+#include "client/session.h"
 #include "text/format.h"
 #include "text/utf8.h"
 
-static exit_status run_status(const command_line *line)
+/* Erasing only what is not overwritten keeps the screen from flickering. */
+#define CURSOR_HOME "\033[H"
+#define ERASE_LINE "\033[K"
+#define ERASE_BELOW "\033[J"
+
+/* Short, because a signal does not end the wait for a report. */
+#define WATCH_TIMEOUT_MS 2000
+
+typedef struct {
+    const char *socket_path;
+    jpwl_report_format format;
+    bool redraws;
+    outage absence;
+} viewing;
+
+/* Frees `report`. A sound one passes unchanged, but anything could be behind the socket. */
+static exit_status show(const viewing *self, char *report)
 {
-    jpwl_report_format format = options_value(line, "json") ? JPWL_REPORT_JSON : JPWL_REPORT_TEXT;
-    char *report;
-    jpwl_error error;
-    if (jpwl_report_fetch(options_value(line, "socket"), format, CONNECT_TIMEOUT_MS, &report,
-                          &error) != JPWL_OK) {
-        return console_fail("%s", error.message);
-    }
-    /* A sound report passes unchanged, but anything could be behind the socket. */
     buffer text = {0};
+    text_format(&text, "%s", self->redraws ? CURSOR_HOME : "");
     for (char *rest = report; rest && *rest;) {
+        text_format(&text, "%s", self->redraws ? ERASE_LINE : "");
         utf8_put_printable(&text, text_span(strsep(&rest, "\n")));
-        buffer_put(&text, SPAN_OF("\n"));
+        text_format(&text, "\n");
     }
+    text_format(&text, "%s", self->redraws ? ERASE_BELOW : "");
     free(report);
     return console_print(&text);
+}
+
+static exit_status refresh_on_ticks(viewing *self, int timer)
+{
+    nanoseconds give_up_at = NEVER;
+    exit_status status = EXIT_DONE;
+    while (status == EXIT_DONE && interrupt_wait(timer)) {
+        uint64_t ticks;
+        if (read(timer, &ticks, sizeof(ticks)) < 0) {
+            continue;
+        }
+        char *report;
+        jpwl_error error;
+        if (jpwl_report_fetch(self->socket_path, self->format, WATCH_TIMEOUT_MS, &report, &error) ==
+            JPWL_OK) {
+            outage_observe(&self->absence, true);
+            status = show(self, report);
+            continue;
+        }
+        if (!self->absence.is_under_way) {
+            give_up_at = session_deadline(self->absence.patience_ms);
+        }
+        if (clock_now() >= give_up_at) {
+            return console_fail("%s", error.message);
+        }
+        outage_observe(&self->absence, false);
+    }
+    return status;
+}
+
+static exit_status watch(viewing *self)
+{
+    const struct itimerspec every_second = {{.tv_sec = 1}, {.tv_sec = 1}};
+    int timer = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);
+    exit_status status = timer < 0 || timerfd_settime(timer, 0, &every_second, NULL) != 0
+                             ? console_fail("cannot set a timer: %s", strerror(errno))
+                             : refresh_on_ticks(self, timer);
+    if (timer >= 0) {
+        close(timer);
+    }
+    return status;
+}
+
+static jpwl_status read_options(viewing *self, const command_line *line, jpwl_error *error)
+{
+    bool json = options_value(line, "json");
+    bool prometheus = options_value(line, "prometheus");
+    if (json && prometheus) {
+        return error_set(error, JPWL_ERR_ARGUMENT, "choose one of --json and --prometheus");
+    }
+    const char *terminal = getenv("TERM");
+    self->socket_path = options_value(line, "socket");
+    self->format = json ? JPWL_REPORT_JSON : prometheus ? JPWL_REPORT_PROMETHEUS : JPWL_REPORT_TEXT;
+    self->redraws = options_value(line, "watch") && self->format == JPWL_REPORT_TEXT &&
+                    isatty(STDOUT_FILENO) && terminal && strcmp(terminal, "dumb") != 0;
+    return outage_read_option(&self->absence, line, error);
+}
+
+static exit_status run_status(const command_line *line)
+{
+    viewing self;
+    jpwl_error error;
+    if (read_options(&self, line, &error) != JPWL_OK) {
+        return console_misuse("%s", error.message);
+    }
+    char *report;
+    if (jpwl_report_fetch(self.socket_path, self.format, CONNECT_TIMEOUT_MS, &report, &error) !=
+        JPWL_OK) {
+        return console_fail("%s", error.message);
+    }
+    if (!options_value(line, "watch")) {
+        return show(&self, report);
+    }
+    interrupt_catch();
+    exit_status status = show(&self, report);
+    return status == EXIT_DONE ? watch(&self) : status;
 }
 
 static const option_spec status_options[] = {
     SOCKET_OPTION,
     {"json", NULL, "print JSON", false},
+    {"prometheus", NULL, "print metrics in Prometheus's text format", false},
+    {"watch", NULL, "print it again every second, until interrupted", false},
+    RECONNECT_OPTION,
     {0},
 };
 
@@ -35,8 +132,9 @@ const command status_command = {
     .name = "status",
     .summary = "Show the daemon's counters and the state of each channel",
     .synopsis = "[OPTION...]",
-    .examples = "  jpwl status\n"
-                "  jpwl status --json | jq '.channels[] | {name, overhead}'\n",
+    .examples = "  jpwl status --watch\n"
+                "  jpwl status --json | jq '.channels[] | {name, overhead}'\n"
+                "  jpwl status --prometheus >jpwld.new && mv jpwld.new jpwld.prom\n",
     .options = status_options,
     .run = run_status,
 };

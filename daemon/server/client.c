@@ -108,7 +108,8 @@ static jpwl_status take_role(client *self, const message *request, jpwl_error *e
     if (!subscribes) {
         self->publishing = publisher_new(self->peer, chosen);
     } else if (form < FORM_COUNT) {
-        self->subscribing = subscriber_new(self->peer, chosen, (jpwl_form)form);
+        self->subscribing = subscriber_new(self->peer, chosen, (jpwl_form)form,
+                                           message_uint(request, FIELD_RESUME));
     } else {
         return error_set(error, JPWL_ERR_UNSUPPORTED, "there is no form %" PRIu64, form);
     }

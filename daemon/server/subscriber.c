@@ -14,6 +14,7 @@ struct subscriber {
     connection *peer;
     channel *origin;
     bool has_begun;
+    uint64_t resume; /* the frame that it was due from an earlier daemon, or 0 */
     uint64_t gap_start;
     uint64_t gap_length;
     log_limit gaps;
@@ -24,17 +25,34 @@ static void put_count(buffer *head, jpwl_count count, uint64_t value)
     head_put_uint(head, FIELD_FIRST_COUNT + (unsigned)count, value);
 }
 
+static buffer describe_run(uint64_t start, uint64_t length, const char *cause)
+{
+    buffer head = head_new(MESSAGE_DELIVERY, 0);
+    head_put_uint(&head, FIELD_NUMBER, start);
+    head_put_uint(&head, FIELD_STATE, JPWL_FRAME_LOST);
+    put_count(&head, JPWL_COUNT_FRAMES, length);
+    head_put_text(&head, FIELD_TEXT, cause);
+    return head;
+}
+
+static void report_absence(subscriber *self, uint64_t next)
+{
+    if (self->resume && next > self->resume) {
+        connection_send(
+            self->peer,
+            describe_run(self->resume, next - self->resume, "this subscriber was reconnecting"),
+            (shared_span){0});
+    }
+    self->resume = 0;
+}
+
 void subscriber_report_gap(subscriber *self)
 {
     if (self->gap_length == 0) {
         return;
     }
-    buffer head = head_new(MESSAGE_DELIVERY, 0);
-    head_put_uint(&head, FIELD_NUMBER, self->gap_start);
-    head_put_uint(&head, FIELD_STATE, JPWL_FRAME_LOST);
-    put_count(&head, JPWL_COUNT_FRAMES, self->gap_length);
+    buffer head = describe_run(self->gap_start, self->gap_length, "this subscriber was too slow");
     put_count(&head, JPWL_COUNT_FRAMES_SKIPPED, self->gap_length);
-    head_put_text(&head, FIELD_TEXT, "this subscriber was too slow");
     self->gap_length = 0;
     connection_send(self->peer, head, (shared_span){0});
 }
@@ -89,6 +107,7 @@ static bool deliver(frame_sink *sink, const received_frame *frame, shared *owner
     if (predates && !self->has_begun) {
         return true;
     }
+    report_absence(self, frame->number);
     if (predates || !has_room(self, bytes.size)) {
         widen_gap(self, frame);
         return false;
@@ -100,11 +119,12 @@ static bool deliver(frame_sink *sink, const received_frame *frame, shared *owner
     return true;
 }
 
-subscriber *subscriber_new(connection *peer, channel *origin, jpwl_form form)
+subscriber *subscriber_new(connection *peer, channel *origin, jpwl_form form, uint64_t resume)
 {
     subscriber *self = malloc(sizeof(*self));
     if (self) {
         *self = (subscriber){{.form = form, .deliver = deliver}, .peer = peer, .origin = origin};
+        self->resume = resume;
         listening_attach(origin, &self->sink);
     }
     return self;

@@ -8,7 +8,7 @@
 typedef struct subscriber subscriber;
 
 /* Returns NULL without memory. */
-subscriber *subscriber_new(connection *peer, channel *origin, jpwl_form form);
+subscriber *subscriber_new(connection *peer, channel *origin, jpwl_form form, uint64_t resume);
 void subscriber_free(subscriber *self);
 
 /* Tells the client of the frames that it has missed since it was last told, if any. */

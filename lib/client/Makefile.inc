@@ -10,9 +10,11 @@ libclient_la_SOURCES = \
 	lib/client/messages_decode.c \
 	lib/client/protocol.c lib/client/protocol.h \
 	lib/client/publisher.c \
+	lib/client/receipts.c lib/client/receipts.h \
 	lib/client/report.c \
 	lib/client/session.c lib/client/session.h \
-	lib/client/subscriber.c
+	lib/client/subscriber.c \
+	lib/client/tether.c lib/client/tether.h
 
 lib_LTLIBRARIES += libjpwl-client.la
 libjpwl_client_la_SOURCES =

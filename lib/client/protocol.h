@@ -44,6 +44,7 @@ typedef enum {
     FIELD_STATE = 11,
     FIELD_TIMESTAMP = 12,
     FIELD_MESSAGES = 13,
+    FIELD_RESUME = 14,
     FIELD_FIRST_COUNT = 0x100, /* plus a jpwl_count */
     FIELD_LAST_COUNT = 0x1FF,
 } field_tag;

@@ -2,7 +2,8 @@
 #include <stdlib.h>
 
 #include "client/clock.h"
-#include "client/session.h"
+#include "client/receipts.h"
+#include "client/tether.h"
 
 /* What goes with one frame only. */
 typedef struct {
@@ -13,16 +14,10 @@ typedef struct {
 } frame_extras;
 
 struct jpwl_publisher {
-    session daemon;
+    tether link;
+    receipts owed;
     nanoseconds interval;
     frame_extras next;
-    size_t pending;
-};
-
-struct jpwl_receipt {
-    uint64_t sequence;
-    uint64_t number;
-    jpwl_error outcome;
 };
 
 jpwl_status jpwl_publisher_open(const char *socket_path, const char *channel, int timeout_ms,
@@ -39,13 +34,11 @@ jpwl_status jpwl_publisher_open(const char *socket_path, const char *channel, in
     session_request request = {socket_path, head_new(MESSAGE_PUBLISH, 0), MESSAGE_READY,
                                timeout_ms};
     head_put_text(&request.head, FIELD_CHANNEL, channel);
-    message ready;
-    jpwl_status status = session_open(&self->daemon, request, &ready, error);
+    jpwl_status status = tether_open(&self->link, request, error);
     if (status != JPWL_OK) {
         free(self);
         return status;
     }
-    message_free(&ready);
     *publisher = self;
     return JPWL_OK;
 }
@@ -53,7 +46,8 @@ jpwl_status jpwl_publisher_open(const char *socket_path, const char *channel, in
 void jpwl_publisher_close(jpwl_publisher *publisher)
 {
     if (publisher) {
-        session_close(&publisher->daemon);
+        tether_close(&publisher->link);
+        receipts_free(&publisher->owed);
         free(publisher);
     }
 }
@@ -79,16 +73,51 @@ void jpwl_publisher_set_messages(jpwl_publisher *publisher, const jpwl_messages 
     }
 }
 
-static buffer frame_head(const jpwl_publisher *self, size_t size)
+void jpwl_publisher_set_reconnect(jpwl_publisher *publisher, int patience_ms)
 {
-    const frame_extras *next = &self->next;
+    publisher->link.patience_ms = patience_ms;
+}
+
+int jpwl_publisher_is_connected(const jpwl_publisher *publisher)
+{
+    return publisher->link.state == TETHER_JOINED;
+}
+
+static buffer frame_head(const jpwl_publisher *self, size_t size, int64_t timestamp)
+{
     buffer head = head_new(MESSAGE_FRAME, size);
     if (self->interval) {
         head_put_uint(&head, FIELD_INTERVAL, self->interval);
     }
-    int64_t timestamp = next->has_timestamp ? next->timestamp : (int64_t)clock_read(CLOCK_REALTIME);
-    head_put_metadata(&head, timestamp, (span){next->messages, next->messages_size});
+    head_put_metadata(&head, timestamp, (span){self->next.messages, self->next.messages_size});
     return head;
+}
+
+/* Passes on the outcome of a call on the session, unless reconnecting will mend it. */
+static jpwl_status weather(jpwl_publisher *self, jpwl_status status, const jpwl_error *cause,
+                           jpwl_error *error)
+{
+    if (tether_survives(&self->link, status)) {
+        TRY(receipts_settle(&self->owed, &self->link.daemon, error));
+        return tether_cut(&self->link, error);
+    }
+    return status == JPWL_OK ? JPWL_OK : error_set(error, status, "%s", cause->message);
+}
+
+static jpwl_status hand_over(jpwl_publisher *self, span frame, nanoseconds deadline,
+                             jpwl_error *error)
+{
+    int64_t timestamp =
+        self->next.has_timestamp ? self->next.timestamp : (int64_t)clock_read(CLOCK_REALTIME);
+    jpwl_status status;
+    do {
+        TRY(tether_join(&self->link, deadline, error));
+        jpwl_error cause;
+        status = session_send(&self->link.daemon, frame_head(self, frame.size, timestamp), frame,
+                              deadline, &cause);
+        TRY(weather(self, status, &cause, error));
+    } while (status != JPWL_OK);
+    return JPWL_OK;
 }
 
 jpwl_status jpwl_publisher_send(jpwl_publisher *publisher, const void *data, size_t size,
@@ -102,14 +131,13 @@ jpwl_status jpwl_publisher_send(jpwl_publisher *publisher, const void *data, siz
                          size, JPWL_MAX_FRAME_SIZE >> 20);
     }
     /* The daemon stops reading a client that does not read, and then both would wait for ever. */
-    if (publisher->pending >= JPWL_MAX_PENDING) {
+    if (jpwl_publisher_pending(publisher) >= JPWL_MAX_PENDING) {
         return error_set(error, JPWL_ERR_LIMIT, "%d frames are pending; collect their receipts",
                          JPWL_MAX_PENDING);
     }
-    TRY(session_send(&publisher->daemon, frame_head(publisher, size), (span){data, size},
-                     session_deadline(timeout_ms), error));
+    TRY(hand_over(publisher, (span){data, size}, session_deadline(timeout_ms), error));
     publisher->next = (frame_extras){0};
-    publisher->pending++;
+    publisher->owed.sent++;
     return JPWL_OK;
 }
 
@@ -117,68 +145,31 @@ jpwl_status jpwl_publisher_collect(jpwl_publisher *publisher, int timeout_ms,
                                    jpwl_receipt **receipt, jpwl_error *error)
 {
     *receipt = NULL;
-    if (!publisher->pending && timeout_ms < 0) {
+    if (!jpwl_publisher_pending(publisher) && timeout_ms < 0) {
         return error_set(error, JPWL_ERR_ARGUMENT, "no frame is pending, so no receipt will come");
     }
-    jpwl_receipt *made = malloc(sizeof(*made));
-    if (!made) {
-        return error_memory(error);
+    nanoseconds deadline = session_deadline(timeout_ms);
+    while (!(*receipt = receipts_take(&publisher->owed))) {
+        TRY(tether_join(&publisher->link, deadline, error));
+        jpwl_error cause;
+        jpwl_status status =
+            receipts_read(&publisher->owed, &publisher->link.daemon, deadline, &cause);
+        TRY(weather(publisher, status, &cause, error));
     }
-    message answer;
-    jpwl_status status = session_receive(&publisher->daemon, MESSAGE_RECEIPT,
-                                         session_deadline(timeout_ms), &answer, error);
-    if (status != JPWL_OK) {
-        free(made);
-        return status;
-    }
-    made->sequence = message_uint(&answer, FIELD_SEQUENCE);
-    made->number = message_uint(&answer, FIELD_NUMBER);
-    made->outcome.status = message_status(&answer);
-    message_text(&answer, FIELD_TEXT, made->outcome.message, sizeof(made->outcome.message));
-    if (publisher->pending && !message_uint(&answer, FIELD_MORE)) {
-        publisher->pending--;
-    }
-    message_free(&answer);
-    *receipt = made;
     return JPWL_OK;
 }
 
 size_t jpwl_publisher_pending(const jpwl_publisher *publisher)
 {
-    return publisher->pending;
+    return publisher->owed.sent - publisher->owed.collected;
 }
 
 int jpwl_publisher_fd(const jpwl_publisher *publisher)
 {
-    return publisher->daemon.fd;
+    return tether_fd(&publisher->link);
 }
 
 short jpwl_publisher_events(const jpwl_publisher *publisher)
 {
-    return session_events(&publisher->daemon);
-}
-
-uint64_t jpwl_receipt_sequence(const jpwl_receipt *receipt)
-{
-    return receipt->sequence;
-}
-
-jpwl_status jpwl_receipt_status(const jpwl_receipt *receipt)
-{
-    return receipt->outcome.status;
-}
-
-uint64_t jpwl_receipt_number(const jpwl_receipt *receipt)
-{
-    return receipt->number;
-}
-
-const char *jpwl_receipt_message(const jpwl_receipt *receipt)
-{
-    return receipt->outcome.message;
-}
-
-void jpwl_receipt_free(jpwl_receipt *receipt)
-{
-    free(receipt);
+    return session_events(&publisher->link.daemon);
 }

@@ -23,16 +23,14 @@ static jpwl_status timed_out(jpwl_error *error)
     return error_set(error, JPWL_ERR_AGAIN, "timed out waiting for the daemon");
 }
 
-/* May return early: the caller tries again. */
-static jpwl_status wait_for(const session *self, short events, nanoseconds deadline,
-                            jpwl_error *error)
+jpwl_status session_wait(int fd, short events, nanoseconds deadline, jpwl_error *error)
 {
     nanoseconds now = clock_now();
     if (now >= deadline) {
         return timed_out(error);
     }
     struct timespec left = clock_timespec(deadline - now);
-    struct pollfd watched = {.fd = self->fd, .events = events};
+    struct pollfd watched = {.fd = fd, .events = events};
     if (ppoll(&watched, 1, deadline == NEVER ? NULL : &left, NULL) < 0 && errno != EINTR) {
         return error_set(error, JPWL_ERR_SYSTEM, "cannot wait for the daemon: %s", strerror(errno));
     }
@@ -55,7 +53,7 @@ static jpwl_status write_all(const session *self, message_parts *parts, nanoseco
 {
     TRY(write_some(self, parts, error));
     while (message_parts_left(parts)) {
-        TRY(wait_for(self, POLLOUT, deadline, error));
+        TRY(session_wait(self->fd, POLLOUT, deadline, error));
         TRY(write_some(self, parts, error));
     }
     return JPWL_OK;
@@ -133,7 +131,7 @@ static jpwl_status next_message(session *self, nanoseconds deadline, message *ne
         if (status != JPWL_ERR_AGAIN) {
             return status == JPWL_OK ? JPWL_OK : error_set(error, status, "%s", cause.message);
         }
-        TRY(wait_for(self, session_events(self), deadline, error));
+        TRY(session_wait(self->fd, session_events(self), deadline, error));
     }
 }
 
@@ -199,34 +197,44 @@ static jpwl_status unless_closed(jpwl_status status)
     return status == JPWL_ERR_CLOSED ? JPWL_OK : status;
 }
 
-static jpwl_status handshake(session *self, const session_request *request, message *answer,
-                             jpwl_error *error)
+jpwl_status session_begin(session *self, const char *socket_path, const buffer *head,
+                          nanoseconds deadline, jpwl_error *error)
 {
-    nanoseconds deadline = session_deadline(request->timeout_ms);
-    if (request->head.failed) {
+    *self = (session){.fd = -1, .incoming.payload_limit = LARGEST_PAYLOAD};
+    if (head->failed) {
         return error_memory(error);
     }
-    const char *path = request->socket_path ? request->socket_path : JPWL_DEFAULT_SOCKET;
-    TRY(connect_to(self, path, deadline, error));
-
+    TRY(connect_to(self, socket_path ? socket_path : JPWL_DEFAULT_SOCKET, deadline, error));
     buffer hello = head_new(MESSAGE_HELLO, 0);
     head_put_uint(&hello, FIELD_VERSION, PROTOCOL_VERSION);
-    TRY(unless_closed(session_send(self, hello, buffer_span(&request->head), deadline, error)));
+    return unless_closed(session_send(self, hello, buffer_span(head), deadline, error));
+}
 
-    TRY(session_receive(self, MESSAGE_HELLO, deadline, answer, error));
-    uint64_t version = message_uint(answer, FIELD_VERSION);
-    message_free(answer);
+jpwl_status session_await_hello(session *self, nanoseconds deadline, jpwl_error *error)
+{
+    message hello;
+    TRY(session_receive(self, MESSAGE_HELLO, deadline, &hello, error));
+    uint64_t version = message_uint(&hello, FIELD_VERSION);
+    message_free(&hello);
     if (version != PROTOCOL_VERSION) {
         return error_set(error, JPWL_ERR_PROTOCOL,
                          "the daemon speaks version %" PRIu64 " of the protocol, not %d", version,
                          PROTOCOL_VERSION);
     }
+    return JPWL_OK;
+}
+
+static jpwl_status handshake(session *self, const session_request *request, message *answer,
+                             jpwl_error *error)
+{
+    nanoseconds deadline = session_deadline(request->timeout_ms);
+    TRY(session_begin(self, request->socket_path, &request->head, deadline, error));
+    TRY(session_await_hello(self, deadline, error));
     return session_receive(self, request->answer, deadline, answer, error);
 }
 
 jpwl_status session_open(session *self, session_request request, message *answer, jpwl_error *error)
 {
-    *self = (session){.fd = -1, .incoming.payload_limit = LARGEST_PAYLOAD};
     jpwl_status status = handshake(self, &request, answer, error);
     buffer_free(&request.head);
     if (status != JPWL_OK) {
@@ -242,4 +250,5 @@ void session_close(session *self)
     }
     inbox_free(&self->incoming);
     buffer_free(&self->unsent);
+    *self = (session){.fd = -1};
 }

@@ -14,6 +14,9 @@ typedef struct {
 /* The instant at which a public call's timeout runs out. */
 nanoseconds session_deadline(int timeout_ms);
 
+/* Polls one descriptor. It may return early: the caller tries again. */
+jpwl_status session_wait(int fd, short events, nanoseconds deadline, jpwl_error *error);
+
 /* How a connection starts: what it asks for after the greeting, and what it expects back. */
 typedef struct {
     const char *socket_path;
@@ -26,6 +29,13 @@ typedef struct {
 jpwl_status session_open(session *self, session_request request, message *answer,
                          jpwl_error *error);
 
+/* The first two steps of session_open(), for a caller that cannot wait. The first connects, and
+ * sends HELLO and `head`; close the session even if it fails. The second can be repeated. */
+jpwl_status session_begin(session *self, const char *socket_path, const buffer *head,
+                          nanoseconds deadline, jpwl_error *error);
+jpwl_status session_await_hello(session *self, nanoseconds deadline, jpwl_error *error);
+
+/* Closing twice does no harm. */
 void session_close(session *self);
 
 /* Sends a whole message or, with JPWL_ERR_AGAIN, none of it. Frees `head`. */

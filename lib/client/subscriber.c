@@ -2,10 +2,10 @@
 #include <stdlib.h>
 
 #include "client/messages.h"
-#include "client/session.h"
+#include "client/tether.h"
 
 struct jpwl_subscriber {
-    session daemon;
+    tether link;
 };
 
 struct jpwl_delivery {
@@ -25,25 +25,50 @@ jpwl_status jpwl_subscriber_open(const char *socket_path, const char *channel, j
     buffer head = head_new(MESSAGE_SUBSCRIBE, 0);
     head_put_text(&head, FIELD_CHANNEL, channel);
     head_put_uint(&head, FIELD_FORM, form);
-    session daemon;
-    message ready;
-    TRY(session_open(&daemon, (session_request){socket_path, head, MESSAGE_READY, timeout_ms},
-                     &ready, error));
-    message_free(&ready);
+    tether link;
+    TRY(tether_open(&link, (session_request){socket_path, head, MESSAGE_READY, timeout_ms}, error));
     *subscriber = malloc(sizeof(**subscriber));
     if (!*subscriber) {
-        session_close(&daemon);
+        tether_close(&link);
         return error_memory(error);
     }
-    (*subscriber)->daemon = daemon;
+    (*subscriber)->link = link;
     return JPWL_OK;
 }
 
 void jpwl_subscriber_close(jpwl_subscriber *subscriber)
 {
     if (subscriber) {
-        session_close(&subscriber->daemon);
+        tether_close(&subscriber->link);
         free(subscriber);
+    }
+}
+
+void jpwl_subscriber_set_reconnect(jpwl_subscriber *subscriber, int patience_ms)
+{
+    subscriber->link.patience_ms = patience_ms;
+}
+
+int jpwl_subscriber_is_connected(const jpwl_subscriber *subscriber)
+{
+    return subscriber->link.state == TETHER_JOINED;
+}
+
+static jpwl_status await_delivery(tether *link, nanoseconds deadline, message *received,
+                                  jpwl_error *error)
+{
+    for (;;) {
+        TRY(tether_join(link, deadline, error));
+        jpwl_error cause;
+        jpwl_status status =
+            session_receive(&link->daemon, MESSAGE_DELIVERY, deadline, received, &cause);
+        if (status == JPWL_OK) {
+            return JPWL_OK;
+        }
+        if (!tether_survives(link, status)) {
+            return error_set(error, status, "%s", cause.message);
+        }
+        TRY(tether_cut(link, error));
     }
 }
 
@@ -64,10 +89,12 @@ jpwl_status jpwl_subscriber_receive(jpwl_subscriber *subscriber, int timeout_ms,
         return error_memory(error);
     }
     jpwl_delivery *made = *delivery;
-    jpwl_status status = session_receive(&subscriber->daemon, MESSAGE_DELIVERY,
-                                         session_deadline(timeout_ms), &made->received, error);
+    jpwl_status status =
+        await_delivery(&subscriber->link, session_deadline(timeout_ms), &made->received, error);
     if (status == JPWL_OK) {
         unpack(made);
+        subscriber->link.resume =
+            jpwl_delivery_number(made) + jpwl_delivery_count(made, JPWL_COUNT_FRAMES);
     } else {
         free(made);
         *delivery = NULL;
@@ -77,7 +104,7 @@ jpwl_status jpwl_subscriber_receive(jpwl_subscriber *subscriber, int timeout_ms,
 
 int jpwl_subscriber_fd(const jpwl_subscriber *subscriber)
 {
-    return subscriber->daemon.fd;
+    return tether_fd(&subscriber->link);
 }
 
 uint64_t jpwl_delivery_number(const jpwl_delivery *delivery)

@@ -10,3 +10,6 @@ tests_client_protocol_test_LDADD = libclient.la libbase.la $(CMOCKA_LIBS)
 TESTS += tests/client/examples.sh
 EXTRA_DIST += tests/client/examples.sh docs/client-api.md
 AM_TESTS_ENVIRONMENT += export CC='$(CC)' CFLAGS='$(CFLAGS)' LDFLAGS='$(LDFLAGS)';
+
+TESTS += tests/client/transcript.sh
+EXTRA_DIST += tests/client/transcript.sh tests/fixtures/client-1

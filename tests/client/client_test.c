@@ -18,6 +18,7 @@
 
 #define HELLO "JP\0\5\0\0\0\0\0\1\0\1\1"
 #define READY "\0\2\0\0\0\0\0\0"
+#define FIRST_RECEIPT "\0\5\0\0\0\0\0\0"
 
 typedef struct {
     char path[32];
@@ -240,6 +241,42 @@ static void a_bad_picture_message_does_not_cost_the_frame(void **state)
     jpwl_subscriber_close(subscriber);
 }
 
+static void a_publisher_settles_with_the_old_daemon_and_joins_the_next(void **state)
+{
+    (void)state;
+    int peer;
+    jpwl_publisher *publisher = open_publisher(SPAN_OF(HELLO READY FIRST_RECEIPT), &peer);
+    jpwl_publisher_set_reconnect(publisher, JPWL_FOREVER);
+    assert_int_equal(jpwl_publisher_send(publisher, "a", 1, JPWL_FOREVER, NULL), JPWL_OK);
+    assert_int_equal(jpwl_publisher_send(publisher, "b", 1, JPWL_FOREVER, NULL), JPWL_OK);
+    close(peer);
+    assert_int_equal(jpwl_publisher_send(publisher, "c", 1, 0, NULL), JPWL_ERR_AGAIN);
+    assert_false(jpwl_publisher_is_connected(publisher));
+
+    mock next;
+    mock_start(&next, SPAN_OF(HELLO READY FIRST_RECEIPT));
+    while (jpwl_publisher_send(publisher, "c", 1, 0, NULL) == JPWL_ERR_AGAIN) {
+        struct pollfd watched = {jpwl_publisher_fd(publisher), jpwl_publisher_events(publisher), 0};
+        assert_int_equal(poll(&watched, 1, 60000), 1);
+    }
+    close(mock_finish(&next));
+    const jpwl_status outcomes[] = {JPWL_OK, JPWL_ERR_CLOSED, JPWL_OK};
+    jpwl_receipt *receipt;
+    for (size_t i = 0; i < 3; i++) {
+        assert_int_equal(jpwl_publisher_pending(publisher), 3 - i);
+        assert_int_equal(jpwl_publisher_collect(publisher, JPWL_FOREVER, &receipt, NULL), JPWL_OK);
+        assert_int_equal(jpwl_receipt_sequence(receipt), i);
+        assert_int_equal(jpwl_receipt_status(receipt), outcomes[i]);
+        jpwl_receipt_free(receipt);
+    }
+
+    /* The third daemon has no such channel. */
+    mock_start(&next, SPAN_OF(HELLO "\0\1\0\5\0\0\0\0\0\2\0\1\12"));
+    assert_int_equal(jpwl_publisher_send(publisher, "d", 1, JPWL_FOREVER, NULL), JPWL_ERR_CHANNEL);
+    close(mock_finish(&next));
+    jpwl_publisher_close(publisher);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -249,6 +286,7 @@ int main(void)
         cmocka_unit_test(a_subscriber_skips_what_a_later_daemon_adds),
         cmocka_unit_test(a_timestamp_and_messages_go_with_one_frame),
         cmocka_unit_test(a_bad_picture_message_does_not_cost_the_frame),
+        cmocka_unit_test(a_publisher_settles_with_the_old_daemon_and_joins_the_next),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

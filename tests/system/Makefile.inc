@@ -8,15 +8,19 @@ service_tests = \
 	tests/system/feedback.sh \
 	tests/system/flood.sh \
 	tests/system/host_names.sh \
+	tests/system/full_disk.sh \
 	tests/system/judges.sh \
 	tests/system/keys.sh \
 	tests/system/lifecycle.sh \
+	tests/system/live_video.sh \
 	tests/system/lossy_link.sh \
 	tests/system/messages.sh \
 	tests/system/multipath.sh \
 	tests/system/pipes.sh \
 	tests/system/reload.sh \
+	tests/system/reconnect.sh \
 	tests/system/slow_subscriber.sh \
+	tests/system/status.sh \
 	tests/system/staying_up.sh \
 	tests/system/stopping.sh \
 	tests/system/supervised.sh \

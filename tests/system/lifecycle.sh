@@ -57,7 +57,7 @@ stop tx
 # Two signals end it cleanly in the middle of its work.
 configure tx "send: '127.0.0.1:$link_port'" "rate: 100kbit, sensitivity: measured"
 start_daemon tx
-start sender jpwl send --socket tx.sock --channel video frame.j2k{,,,,,,,}
+start sender jpwl send --socket tx.sock --channel video --reconnect 0 frame.j2k{,,,,,,,}
 wait_until channel_is tx '.frames.queued == 4'
 kill -INT "${pid_of[tx]}"
 stop tx

@@ -13,7 +13,7 @@ wait_until channel_is rx '.subscribers == 1'
 mkfifo feed
 exec 3<>feed
 send_feed() {
-    exec jpwl send --socket tx.sock --channel video --fps 30000/1001 - <feed 3>&-
+    exec jpwl send --socket tx.sock --channel video --fps 30000/1001 --reconnect 0 - <feed 3>&-
 }
 start feeder send_feed
 count=0
@@ -25,8 +25,8 @@ done
 await stream
 cat one.j2k two.jp2 one.j2k | cmp - stream.out
 
-# Neither command goes on waiting when its daemon has gone.
-start_subscriber orphan rx
+# Told not to reconnect, neither command goes on waiting when its daemon has gone.
+start_subscriber orphan rx --reconnect 0
 stop_link
 await feeder 1
 await orphan 1

@@ -8,7 +8,12 @@
  * Waiting   `timeout_ms` is JPWL_FOREVER, 0 not to wait, or the most milliseconds to wait. When it
  *           runs out the call returns JPWL_ERR_AGAIN and may be repeated. Signals do not end a
  *           wait, and no call raises SIGPIPE.
- * Failure   After JPWL_ERR_CLOSED, JPWL_ERR_PROTOCOL or JPWL_ERR_SYSTEM, close the handle.
+ * Failure   After JPWL_ERR_CLOSED, JPWL_ERR_CHANNEL, JPWL_ERR_PROTOCOL or JPWL_ERR_SYSTEM, close
+ *           the handle.
+ * Restarts  A call fails with JPWL_ERR_CLOSED once the daemon has gone, unless the handle was given
+ *           a `patience_ms` other than 0. Then calls reconnect within their own timeouts, and fail
+ *           only if an outage lasts longer than that, or the channel is no more. Such a handle's
+ *           descriptor can change with any call: ask for it before each poll.
  *
  * A `socket_path` of NULL means JPWL_DEFAULT_SOCKET. */
 #ifndef JPWL_CLIENT_H
@@ -51,6 +56,13 @@ void jpwl_publisher_close(jpwl_publisher *publisher);
  * none. The daemon then keeps that frame rate rather than slow the publisher down. The caller
  * still does the pacing. */
 void jpwl_publisher_set_interval(jpwl_publisher *publisher, uint64_t interval_ns);
+
+/* Waits up to `patience_ms`, or JPWL_FOREVER, for a daemon that has gone. No frame is sent twice:
+ * one that the old daemon took and did not answer gets a receipt with JPWL_ERR_CLOSED. */
+void jpwl_publisher_set_reconnect(jpwl_publisher *publisher, int patience_ms);
+
+/* 0 while it is waiting to reconnect. */
+int jpwl_publisher_is_connected(const jpwl_publisher *publisher);
 
 /* Sets the timestamp of the next frame that is taken, such as the time of its capture. Any other
  * frame gets the time at which jpwl_publisher_send() was called. */
@@ -122,6 +134,13 @@ jpwl_status jpwl_subscriber_open(const char *socket_path, const char *channel, j
 
 /* Frees the subscriber; NULL is allowed. */
 void jpwl_subscriber_close(jpwl_subscriber *subscriber);
+
+/* Waits up to `patience_ms`, or JPWL_FOREVER, for a daemon that has gone. The frames that were
+ * missed are reported as lost when the next arrives, as far as their numbers tell. */
+void jpwl_subscriber_set_reconnect(jpwl_subscriber *subscriber, int patience_ms);
+
+/* 0 while it is waiting to reconnect. */
+int jpwl_subscriber_is_connected(const jpwl_subscriber *subscriber);
 
 /* Waits for the next frame, or report of lost frames. The caller owns `*delivery`. */
 jpwl_status jpwl_subscriber_receive(jpwl_subscriber *subscriber, int timeout_ms,

@@ -1,0 +1,60 @@
+#!/bin/bash
+# Video crosses the link between the real encoders and decoders, as in docs/video.md.
+# shellcheck source=tests/system/common.sh
+. "$(dirname "$0")/common.sh"
+need jq ffmpeg gst-launch-1.0 gst-inspect-1.0
+export GST_REGISTRY=$PWD/registry.bin
+gst-inspect-1.0 --exists openjpegenc || skip "GStreamer has no OpenJPEG plugin"
+
+frames=5
+ffmpeg_encode() {
+    ffmpeg -nostdin -v error -f lavfi -i testsrc2=size=320x240:rate=25 -frames:v $frames \
+        -pix_fmt rgb24 -c:v jpeg2000 -f image2pipe "$@" -
+}
+ffmpeg_decode() {
+    ffmpeg -nostdin -v error -f j2k_pipe -i - -f rawvideo -pix_fmt rgb24 -
+}
+gstreamer_encode() {
+    gst-launch-1.0 -q videotestsrc num-buffers=$frames ! \
+        video/x-raw,format=I420,width=320,height=240 ! openjpegenc ! image/x-jpc ! fdsink
+}
+gstreamer_decode() {
+    timeout "$patience" gst-launch-1.0 -q fdsrc ! image/x-jpc,colorspace=sYUV ! jpeg2000parse ! \
+        openjpegdec ! videoconvert ! video/x-raw,format=RGB ! fdsink
+}
+
+watch_with() {
+    jpwl recv --socket rx.sock --channel video --form plain --count $frames --output - | "$1"
+}
+
+# cross DECODER ENCODER...: the pictures are those that the decoder makes with no link.
+cross() {
+    start viewer watch_with "$1"
+    wait_until channel_is rx '.subscribers == 1'
+    "${@:2}" | tee encoded | publish tx --fps 25 -
+    await viewer
+    (($(stat -c %s viewer.out) == frames * 320 * 240 * 3)) || fail "$1 lacks pictures of $2"
+    "$1" <encoded | cmp - viewer.out
+}
+
+start_link ""
+cross ffmpeg_decode ffmpeg_encode
+cross ffmpeg_decode ffmpeg_encode -format j2k
+cross gstreamer_decode gstreamer_encode
+cross ffmpeg_decode gstreamer_encode
+
+# Each encoder's last frame crosses while the pipe is still open, with nothing after it.
+mkfifo feed
+send_feed() {
+    exec jpwl send --socket tx.sock --channel video - <feed 3>&-
+}
+for encoder in ffmpeg_encode gstreamer_encode; do
+    start_subscriber "after_$encoder" rx --count $frames
+    exec 3<>feed
+    start feeder send_feed
+    $encoder >&3
+    await "after_$encoder"
+    exec 3>&-
+    await feeder
+done
+stop_link
