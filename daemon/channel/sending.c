@@ -311,6 +311,9 @@ static void count(const channel *base, metrics *out)
     metrics_overhead(out, counted->frame_bytes, counted->wire_bytes);
     link_estimate link = sender_estimate(self->sender, clock_now());
     metrics_ratio(out, "loss", link.loss, link.is_valid);
+    metrics_real(out, NULL, "burst", link.is_valid ? link.burst : NAN);
+    metrics_real(out, NULL, "round_trip_seconds",
+                 link.is_valid ? (double)link.round_trip / (double)SECOND : NAN);
 }
 
 /* Measuring could take longer than there is. With feedback, a frame is in flight for as long as it

@@ -62,6 +62,12 @@ static void put_sent(buffer *out, const metrics *list)
     text_format(out, LABEL "%" PRIu64 " sent, %" PRIu64 " queued, %" PRIu64 " refused", "frames",
                 count_of(list, "frames", "sent"), count_of(list, "frames", "queued"),
                 count_of(list, "frames", "refused"));
+    double loss = real_of(list, NULL, "loss");
+    if (!isnan(loss)) {
+        text_format(out, LABEL "%.1f%% loss in bursts of %.1f, round trip %.1f ms", "feedback",
+                    100 * loss, real_of(list, NULL, "burst"),
+                    1000 * real_of(list, NULL, "round_trip_seconds"));
+    }
 }
 
 static void put_received(buffer *out, const metrics *list)

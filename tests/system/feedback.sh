@@ -15,9 +15,11 @@ sends_until() {
 }
 
 start_bad_link "$profile" "$profile" --loss 15 --burst 3 --delay 10
-channel_is tx '.loss == null'
-wait_until sends_until '.datagrams.resent > 0 and .loss > 0.05 and .loss < 0.3'
-channel_is tx '.reports.received > 0 and .reports.rejected == 0'
+channel_is tx '.loss == null and .burst == null and .round_trip_seconds == null'
+wait_until sends_until '.datagrams.resent > 0 and .loss > 0.05 and .loss < 0.3 and .burst > 1.5'
+jpwl status --socket tx.sock >status.txt
+expect_text status.txt "loss in bursts of"
+channel_is tx '.round_trip_seconds >= 0.02 and .reports.received > 0 and .reports.rejected == 0'
 wait_until channel_is rx '.reports.sent > 0 and .datagrams.resent > 0 and .frames.corrected > 0'
 stop_link
 stop hop
