@@ -30,7 +30,9 @@ include daemon/config/Makefile.inc
 include daemon/transport/Makefile.inc
 include cli/Makefile.inc
 include cli/simulate/Makefile.inc
+include completion/Makefile.inc
 include conf/Makefile.inc
+include man/Makefile.inc
 include scripts/Makefile.inc
 include systemd/Makefile.inc
 include wireshark/Makefile.inc
@@ -40,6 +42,7 @@ include tests/client/Makefile.inc
 include tests/daemon/Makefile.inc
 include tests/fec/Makefile.inc
 include tests/fuzz/Makefile.inc
+include tests/install/Makefile.inc
 include tests/j2k/Makefile.inc
 include tests/segments/Makefile.inc
 include tests/simulate/Makefile.inc

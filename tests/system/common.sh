@@ -260,3 +260,8 @@ stop_link() {
 expect_lines() {
     jq -e --slurp "$2" "$1" >/dev/null || fail "not true of $1: $2"$'\n'"$(head -n 20 "$1")"
 }
+
+# extract_examples PAGE: writes its C programs to example1.c, example2.c and so on.
+extract_examples() {
+    awk '/^```$/ { file = "" } file { print >file } /^```c$/ { file = "example" ++count ".c" }' "$1"
+}

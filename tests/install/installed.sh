@@ -1,0 +1,49 @@
+#!/bin/bash
+# installed.sh PREFIX: what is installed there is complete, and works with no build tree at hand.
+prefix=${1:?usage: installed.sh PREFIX}
+source_tree=$(cd "$(dirname "$0")/../.." && pwd)
+# shellcheck source=tests/system/common.sh
+. "$(dirname "$0")/../system/common.sh"
+export PATH=$prefix/bin:$prefix/sbin:$PATH PKG_CONFIG_PATH=$prefix/lib/pkgconfig
+
+for file in bin/jpwl sbin/jpwld etc/jpwld/jpwld.yaml lib/systemd/system/jpwld.service \
+    lib/wireshark/plugins/jpwld.lua share/bash-completion/completions/jpwl{,d} \
+    share/man/{man1/jpwl.1,man5/jpwld.yaml.5,man8/jpwld.8}; do
+    [[ -s $prefix/$file ]] || fail "$file is not installed"
+done
+jpwld --config "$prefix/etc/jpwld/jpwld.yaml" --check
+
+for library in libjpwl libjpwl-client; do
+    readelf -d "$prefix/lib/$library.so" >dynamic
+    expect_text dynamic "soname: [$library.so.0]"
+    nm -D --defined-only "$prefix/lib/$library.so" | awk '{ print $3 }' >>exported
+done
+grep -ho 'jpwl_[a-z0-9_]*(' "$prefix"/include/jpwl/*.h | tr -d '(' | sort -u | diff - <(sort exported)
+
+strict=(-Wall -Wextra -Wpedantic -Werror)
+read -ra flags < <(pkg-config --cflags --libs jpwl jpwl-client)
+for header in "$prefix"/include/jpwl/*.h; do
+    printf '#include <jpwl/%s>\nint main(void) { return 0; }\n' "${header##*/}" >alone.c
+    cc -std=c99 "${strict[@]}" alone.c -o alone "${flags[@]}"
+    c++ -std=c++11 "${strict[@]}" -x c++ alone.c -o alone "${flags[@]}"
+done
+
+read -ra flags < <(pkg-config --cflags --libs jpwl-client)
+extract_examples "$source_tree/docs/client-api.md"
+for example in example1 example2; do
+    cc "${strict[@]}" $example.c -o $example "${flags[@]}" -Wl,-rpath,"$prefix/lib"
+done
+
+make_frame frame.j2k 256 256
+start_link ""
+start_subscriber got rx --count 2
+start watcher ./example2 rx.sock video
+wait_until channel_is rx '.subscribers == 2'
+publish tx frame.j2k
+expect_exit 0 ./example1 tx.sock video <frame.j2k
+await got
+expect_frames got frame.j2k frame.j2k
+cat frame.j2k frame.j2k >both
+wait_until cmp -s both watcher.out
+stop_link
+await watcher
