@@ -16,9 +16,9 @@ YAML
 start_daemon both
 
 check_prometheus() {
-    jpwl status --socket both.sock --prometheus >metrics
-    promtool check metrics <metrics
-    ! grep -v '^#' metrics | sed 's/[{ ].*//' | uniq | sort | uniq -d | grep . ||
+    jpwl status --socket both.sock --prometheus >samples
+    promtool check metrics <samples
+    ! grep -v '^#' samples | sed 's/[{ ].*//' | uniq | sort | uniq -d | grep . ||
         fail "a metric's samples are apart"
 }
 check_prometheus
@@ -35,9 +35,9 @@ wait_until status_is both ".channels[1].frames | .intact + .corrected == $sent"
 status_is both '.channels[:2] | all(.latency | 0 < .held_seconds and .held_seconds < .age_seconds)'
 
 check_prometheus
-expect_text metrics "jpwld_frames_sent_total{channel=\"video\",direction=\"send\"} $sent"
-expect_text metrics 'jpwld_frames_lost_total{channel="spare",direction="listen"} 0'
-expect_text metrics '# TYPE jpwld_frames_queued gauge'
+expect_text samples "jpwld_frames_sent_total{channel=\"video\",direction=\"send\"} $sent"
+expect_text samples 'jpwld_frames_lost_total{channel="spare",direction="listen"} 0'
+expect_text samples '# TYPE jpwld_frames_queued gauge'
 
 jpwl status --socket both.sock >report
 expect_text report "video: sending to 127.0.0.1:$port over udp"
