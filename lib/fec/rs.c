@@ -198,9 +198,7 @@ static void merge_bits(uint8_t *restrict to, const uint8_t *restrict from)
 static size_t correct_chunk(const corrector *self, size_t first, size_t width, uint8_t *verdicts)
 {
     _Alignas(64) uint8_t syndromes[RS_MAX_N][CHUNK];
-    if (width < CHUNK) {
-        memset(syndromes, 0, (size_t)self->syndromes * CHUNK);
-    }
+    memset(syndromes, 0, (size_t)self->syndromes * CHUNK);
     compute_syndromes(self, first, width, syndromes);
     memset(verdicts, self->certain_errors < 0 ? RS_DOUBTFUL : RS_UNCHANGED, width);
     static const uint8_t zeros[CHUNK];

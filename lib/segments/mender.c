@@ -6,7 +6,8 @@
 
 #define SIZ_END_WITHOUT_COMPONENTS 42
 #define MAX_EPB_SIZE (SEGMENT_HEAD + SEGMENT_MAX_BODY)
-#define EVIDENCE 128             /* components, or six codewords */
+#define ALWAYS_TRIED 16 /* components */
+#define MOST_EVIDENCE 128
 #define MAX_FAILED_TRIALS 200000 /* a second or two */
 
 static size_t main_l1_size(size_t components)
@@ -37,19 +38,20 @@ static bool try_components(span bytes, size_t components)
 }
 
 /* Whether the bytes could still be the end of SIZ's list of components. Damage within the code's
- * capacity spares a quarter of its subsampling factors, and few other bytes are so small. */
+ * capacity spares many of its subsampling factors, and few other bytes are so small. */
 static bool resembles_components(span bytes, size_t components)
 {
-    if (components <= EVIDENCE) {
+    if (components <= ALWAYS_TRIED) {
         return true;
     }
+    size_t evidence = MIN(components, MOST_EVIDENCE);
     size_t small = 0;
-    for (size_t c = components - EVIDENCE; c < components; c++) {
+    for (size_t c = components - evidence; c < components; c++) {
         const uint8_t *factors = bytes.data + SIZ_END_WITHOUT_COMPONENTS + 3 * c + 1;
         small +=
             (size_t)(factors[0] >= 1 && factors[0] <= 8) + (factors[1] >= 1 && factors[1] <= 8);
     }
-    return small >= EVIDENCE / 4;
+    return small >= evidence / 4;
 }
 
 bool mender_find_main(span bytes, uint32_t *guesses, epb *first)

@@ -56,7 +56,7 @@ static jpwl_status load(residue *self, const tile *owner, unsigned component, sa
     bool keeps_both = reversible && self->partial;
     self->storage.size = 0;
     buffer_put_zeros(&self->storage, (keeps_both ? 2 : 1) * count * sizeof(float));
-    if (self->storage.failed) {
+    if (self->storage.failed || !self->storage.data) {
         return error_memory(error);
     }
     float *first = (void *)self->storage.data;

@@ -159,6 +159,7 @@ static void test_every_allocation(void **state)
         fail_each_allocation(protect, buffer_span(&protected), i);
         fail_each_allocation(protect, span_slice(buffer_span(&frame), 0, frame.size * 2 / 3), i);
         fail_each_allocation(repair, buffer_span(&protected), i);
+        require(protected.data);
         memset(protected.data + protected.size - 900, 0x55, 200);
         for (unsigned variant = 0; variant < 3; variant++) {
             fail_each_allocation(repair, buffer_span(&protected), variant);
