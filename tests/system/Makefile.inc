@@ -13,6 +13,7 @@ service_tests = \
 	tests/system/keys.sh \
 	tests/system/lifecycle.sh \
 	tests/system/live_video.sh \
+	tests/system/limits.sh \
 	tests/system/lossy_link.sh \
 	tests/system/messages.sh \
 	tests/system/multipath.sh \

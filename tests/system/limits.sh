@@ -1,0 +1,62 @@
+#!/usr/bin/env bash
+# Past a limit, the refusal is clear, and takes little memory and time.
+# shellcheck source=tests/system/common.sh
+source "${top_srcdir:?}/tests/system/common.sh"
+need opj_compress jq
+
+# The sanitizers reserve far more address space than any cap.
+caps='ulimit -t 10 -v 400000'
+bash -c "$caps && jpwl --version" >/dev/null 2>&1 || caps='ulimit -t 60'
+capped=(bash -c "$caps && exec \"\$@\"" capped)
+
+# resize FROM TO SIDE TILE_SIDE: patches Xsiz, Ysiz, XTsiz and YTsiz.
+resize() {
+    local offset value
+    cp "$1" "$2"
+    for offset in 8 12 24 28; do
+        value=$((offset < 24 ? $3 : $4))
+        printf '%b' "$(printf '\\x%02x' $((value >> 24)) $((value >> 16 & 255)) \
+            $((value >> 8 & 255)) $((value & 255)))" |
+            dd of="$2" bs=1 seek="$offset" conv=notrunc status=none
+    done
+}
+
+# expect_refusal WORDS COMMAND...
+expect_refusal() {
+    expect_exit 1 "${capped[@]}" "${@:2}"
+    expect_text last.log "$1"
+}
+
+make_frame small.j2k 64 64 -n 2
+make_frame precincts.j2k 64 64 -n 2 -c '[8,8]'
+resize small.j2k tiles.j2k 1000000 64
+resize precincts.j2k packets.j2k 1000000 1000000
+resize small.j2k pixels.j2k 12000 64
+{
+    head -c -2 small.j2k
+    printf '\xff\x90\x00\x0a\x00\x00\x05\x00\x00\x00\x01\x00\xff\x93'
+    head -c 70M /dev/zero
+} >huge.j2k
+
+expect_refusal 'the limit is 65535' jpwl protect tiles.j2k --output out.j2k
+expect_refusal 'packets' jpwl protect packets.j2k --output out.j2k
+expect_refusal '64 MiB' jpwl protect huge.j2k --output out.j2k
+expect_refusal 'too large to decode' jpwl inspect pixels.j2k --sensitivity measured
+
+printf 'profiles: %s\n' "$(printf '{a: %.0s' {1..20000})" >deep.yaml
+expect_refusal '16' jpwld --check --config deep.yaml
+{
+    echo 'a0: &a0 {x: 1, y: 2}'
+    for level in {1..12}; do
+        echo "a$level: &a$level {$(printf "k%s: *a$((level - 1)), " {1..9})}"
+    done
+} >aliases.yaml
+expect_refusal 'alias' jpwld --check --config aliases.yaml
+
+# The daemon refuses the same frames and carries on. Its threads need address space of their own.
+start_link ''
+start_subscriber got rx --count 1
+expect_exit 1 jpwl send --socket tx.sock --channel video tiles.j2k packets.j2k huge.j2k small.j2k
+await got
+expect_frames got small.j2k
+stop_link
