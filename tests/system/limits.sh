@@ -39,7 +39,8 @@ resize small.j2k pixels.j2k 12000 64
 } >huge.j2k
 
 expect_refusal 'the limit is 65535' jpwl protect tiles.j2k --output out.j2k
-expect_refusal 'packets' jpwl protect packets.j2k --output out.j2k
+expect_exit 0 "${capped[@]}" jpwl protect packets.j2k --output out.j2k
+expect_text last.log 'over 2097152'
 expect_refusal '64 MiB' jpwl protect huge.j2k --output out.j2k
 expect_refusal 'too large to decode' jpwl inspect pixels.j2k --sensitivity measured
 
@@ -56,7 +57,7 @@ expect_refusal 'alias' jpwld --check --config aliases.yaml
 # The daemon refuses the same frames and carries on. Its threads need address space of their own.
 start_link ''
 start_subscriber got rx --count 1
-expect_exit 1 jpwl send --socket tx.sock --channel video tiles.j2k packets.j2k huge.j2k small.j2k
+expect_exit 1 jpwl send --socket tx.sock --channel video tiles.j2k huge.j2k small.j2k
 await got
 expect_frames got small.j2k
 stop_link
