@@ -53,6 +53,7 @@ static ALWAYS_INLINE void drive_chunk(kernel_shape kernel, const gf_product *job
         group_job group = {&staged, live->index, live->count, job->logs + first, {0}};
         for (unsigned r = 0; r < outputs; r++) {
             group.out[r] = is_narrow ? padded[r] : job->out[first + r] + column;
+            __builtin_prefetch(group.out[r] + kernel.chunk);
         }
         kernel.accumulate(&group, outputs);
         for (unsigned r = 0; is_narrow && r < outputs; r++) {

@@ -27,6 +27,16 @@ typedef void tile_kernel(const uint8_t *from, size_t from_stride, uint8_t *to, s
 
 void vector_transpose(const transposition *job);
 
+/* One side has far more rows than the hardware can follow, and a frame is seldom in the cache. */
+#define PREFETCH_DISTANCE 128
+
+static inline void prefetch_rows(const uint8_t *first, size_t stride, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        __builtin_prefetch(first + i * stride + PREFETCH_DISTANCE);
+    }
+}
+
 /* For a job that has at least one tile. */
 static inline void transpose_by_tiles(const transposition *job, size_t tile_rows,
                                       tile_kernel *kernel)
@@ -36,6 +46,12 @@ static inline void transpose_by_tiles(const transposition *job, size_t tile_rows
     for (size_t band = 0; band < job->rows; band += 64) {
         for (size_t column = 0; column < job->columns; column += TILE) {
             size_t c = MIN(column, job->columns - TILE);
+            if (job->to_stride > job->from_stride) {
+                prefetch_rows(job->to + c * job->to_stride + band, job->to_stride, TILE);
+            } else if (column % 64 == 0) {
+                prefetch_rows(job->from + band * job->from_stride + c, job->from_stride,
+                              MIN(64, job->rows - band));
+            }
             for (size_t row = band; row < MIN(band + 64, job->rows); row += tile_rows) {
                 size_t r = MIN(row, job->rows - tile_rows);
                 kernel(job->from + r * job->from_stride + c, job->from_stride,

@@ -3,6 +3,7 @@
 #include "fec/kernels.h"
 #include "fec/rs_region.h"
 
+#define SLICE_COLUMNS 768
 #define LOOSE_BATCH 128 /* codewords */
 
 static void load_columns(const matrix *cells, const uint8_t *data, strand from)
@@ -52,6 +53,27 @@ static void scatter_band(const weave *order, size_t first, size_t end, const uin
     scatter_batch(order, cells, &at, code, (span){data, size});
 }
 
+/* A slice at a time, so that the data is still in the cache when its parity is computed. */
+static void fill_band(const strand *first, const strand *end, const uint8_t *stream,
+                      const matrix *cells)
+{
+    size_t band_end = end[-1].place + end[-1].count;
+    size_t encoded = first->place;
+    for (const strand *next = first; next < end; next++) {
+        for (strand rest = *next; rest.count > 0;) {
+            strand slice = rest;
+            slice.count = (uint32_t)MIN(rest.count, encoded + SLICE_COLUMNS - rest.place);
+            load_columns(cells, stream, slice);
+            rest = (strand){rest.code, rest.offset + slice.count * rest.code.k,
+                            rest.count - slice.count, rest.place + slice.count};
+            if (rest.place == MIN(encoded + SLICE_COLUMNS, band_end)) {
+                rs_encode_rows(rest.code, matrix_columns(cells, encoded, rest.place - encoded));
+                encoded = rest.place;
+            }
+        }
+    }
+}
+
 void interleave_frame(const weave *order, span manifest, const uint8_t *stream, const matrix *cells)
 {
     rs_code code = {cells->shape.rows, cells->shape.manifest_k};
@@ -70,11 +92,7 @@ void interleave_frame(const weave *order, span manifest, const uint8_t *stream, 
             scatter_band(order, first, end, stream, cells);
             continue;
         }
-        for (size_t i = first; i < end; i++) {
-            load_columns(cells, stream, strands[i]);
-        }
-        size_t width = strands[end - 1].place + strands[end - 1].count - strands[first].place;
-        rs_encode_rows(strands[first].code, matrix_columns(cells, strands[first].place, width));
+        fill_band(strands + first, strands + end, stream, cells);
     }
 }
 
