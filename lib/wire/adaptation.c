@@ -19,10 +19,11 @@
 #define RESENDING_SPARE 0.005
 #define LOSS_SPREAD 0.02
 
-/* How often a block may arrive short of rows, by the tries that there is time for. */
+/* How often a block may arrive short of rows. With time for many tries, parity stays below the mean
+ * so that none of it is wasted, but the budget must still cover the mean. */
 #define RISK_ALONE 0.15
-#define RISK_WITH_ONE_TRY 0.5
-#define RISK_WITH_MANY 0.8
+#define RISK_AT_THE_MEAN 0.45
+#define RISK_WITH_MANY_TRIES 0.8
 
 /* A damaged datagram fails authentication, so on a keyed link it is a lost one. */
 static link_profile with_damage_as_loss(link_profile profile)
@@ -57,10 +58,11 @@ link_profile adaptation_apply(const link_profile *profile, link_estimate estimat
     link_profile risky = adapted;
     nanoseconds tries = profile->latency / (estimate.round_trip + RESEND_DELAY);
     risky.loss = estimate.loss;
-    risky.block_risk = tries == 0 ? RISK_ALONE : tries < 3 ? RISK_WITH_ONE_TRY : RISK_WITH_MANY;
-    needed = design_measure_needs(&risky, frame_size);
-    if (needed <= profile->overhead) {
-        risky.overhead = fmin(needed + RESENDING_SPARE, profile->overhead);
+    risky.block_risk = tries == 0 ? RISK_ALONE : RISK_AT_THE_MEAN;
+    if (design_measure_needs(&risky, frame_size) <= profile->overhead) {
+        risky.block_risk = tries < 3 ? risky.block_risk : RISK_WITH_MANY_TRIES;
+        risky.overhead =
+            fmin(design_measure_needs(&risky, frame_size) + RESENDING_SPARE, profile->overhead);
         return tries > 0 ? risky : adapted;
     }
     adapted.likely_loss = fmax(estimate.loss - LOSS_SPREAD, 0);

@@ -33,10 +33,10 @@ choose_contenders() {
     ((${#chosen[@]} == 0)) || contenders=("${chosen[@]}")
 }
 
-# matched_overhead DELAY LOSS: what SRT's retransmission took there, less a point for our reports.
+# matched_overhead DELAY LOSS: what SRT's retransmission took there.
 matched_overhead() {
     awk -F '\t' -v delay="$1" -v loss="$2" '$1 == delay && $2 == loss && $3 ~ /retransmission/ {
-        print ($7 > 1 ? $7 - 1 : 0) "%"; found = 1
+        print $7 "%"; found = 1
     } END { exit !found }' cells.tsv || misuse "--only: matched needs srt before it"
 }
 
