@@ -191,14 +191,16 @@ static void compute_syndromes(const corrector *self, size_t first, size_t width,
 static void merge_bits(uint8_t *restrict to, const uint8_t *restrict from)
 {
     for (unsigned c = 0; c < CHUNK; c++) {
-        to[c] |= from[c];
+        to[c] |= from[c]; /* NOLINT(clang-analyzer-core.uninitialized.Assign): a kernel wrote it */
     }
 }
 
 static size_t correct_chunk(const corrector *self, size_t first, size_t width, uint8_t *verdicts)
 {
     _Alignas(64) uint8_t syndromes[RS_MAX_N][CHUNK];
-    memset(syndromes, 0, (size_t)self->syndromes * CHUNK);
+    if (width < CHUNK) {
+        memset(syndromes, 0, (size_t)self->syndromes * CHUNK);
+    }
     compute_syndromes(self, first, width, syndromes);
     memset(verdicts, self->certain_errors < 0 ? RS_DOUBTFUL : RS_UNCHANGED, width);
     static const uint8_t zeros[CHUNK];
