@@ -4,6 +4,7 @@ benchmarks = tests/bench/carry tests/bench/coding tests/bench/datagrams tests/be
 EXTRA_PROGRAMS += $(benchmarks)
 EXTRA_DIST += \
 	docs/benchmarks.md \
+	docs/quality.svg \
 	tests/bench/accuracy.sh \
 	tests/bench/chart.awk \
 	tests/bench/common.sh \

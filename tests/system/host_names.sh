@@ -47,7 +47,7 @@ echo "a lookup that never ends holds up neither another path nor the exit"
 configure tx "send: ['never.test:5004', '192.0.2.2:5004']"
 start_named tx "$left"
 mkfifo silence
-nsenter --target "${pid_of[tx]}" --mount mount --bind "$PWD/silence" /etc/hosts
+nsenter --target "${pid_of[tx]}" --mount --root mount --bind "$PWD/silence" /etc/hosts
 wait_until is_looking_up
 expect_carried frame.j2k{,}
 is_looking_up || fail "the lookup has ended"
