@@ -82,6 +82,12 @@ bool codestream_find_eoc(span bytes, size_t *at);
 
 component_size image_component(const image_size *image, unsigned component);
 
+/* The bytes of a field that names a component, in any marker segment. */
+static inline size_t image_component_field_size(const image_size *image)
+{
+    return image->component_count < 257 ? 1 : 2;
+}
+
 static inline uint32_t image_tiles(const image_size *image)
 {
     return image->tiles_across * image->tiles_down;

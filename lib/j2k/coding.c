@@ -15,11 +15,6 @@ enum {
     QUANTISATION_DERIVED
 };
 
-static size_t component_field_size(const image_size *image)
-{
-    return image->component_count < 257 ? 1 : 2;
-}
-
 /* SPcod or SPcoc. */
 static bool read_style(reader *in, unsigned flags, component_coding *coding)
 {
@@ -70,7 +65,7 @@ static bool read_cod(const image_size *image, reader *in, tile_coding *coding)
 static bool read_component_segment(const image_size *image, uint16_t marker, reader *in,
                                    tile_coding *coding)
 {
-    size_t c = reader_uint(in, component_field_size(image));
+    size_t c = reader_uint(in, image_component_field_size(image));
     if (c >= image->component_count) {
         return false;
     }
@@ -91,7 +86,7 @@ static bool read_component_segment(const image_size *image, uint16_t marker, rea
 
 static bool read_poc(const image_size *image, reader *in, tile_coding *coding)
 {
-    size_t field = component_field_size(image);
+    size_t field = image_component_field_size(image);
     while (reader_left(in) > 0) {
         progression change = {.first_resolution = reader_u8(in)};
         change.first_component = (uint16_t)reader_uint(in, field);

@@ -14,15 +14,10 @@
 #define SMALLEST_WIDE (1u << MANTISSA_BITS)
 #define INFINITE_WIDE (31u << MANTISSA_BITS)
 
-static size_t component_field_size(const image_size *image)
-{
-    return image->component_count < 257 ? 1 : 2;
-}
-
 esd esd_read(const image_size *image, const segment *found)
 {
     reader in = reader_of(found->body);
-    uint16_t component = (uint16_t)reader_uint(&in, component_field_size(image));
+    uint16_t component = (uint16_t)reader_uint(&in, image_component_field_size(image));
     uint8_t style = reader_u8(&in);
     return (esd){record_format_of(style, style & PESD_WIDE_VALUES ? 2 : 1),
                  (esd_metric)(style >> METRIC_SHIFT & 7), style & PESD_AVERAGED, component,
@@ -32,7 +27,7 @@ esd esd_read(const image_size *image, const segment *found)
 size_t esd_open(const image_size *image, const esd *fields, buffer *out)
 {
     size_t opened = segment_open(out, MARKER_ESD);
-    buffer_put_uint(out, fields->component, component_field_size(image));
+    buffer_put_uint(out, fields->component, image_component_field_size(image));
     buffer_put_uint(out,
                     record_style(fields->format) | fields->metric << METRIC_SHIFT |
                         (fields->format.value_size == 2 ? PESD_WIDE_VALUES : 0) |

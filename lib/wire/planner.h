@@ -29,7 +29,8 @@ typedef struct {
 } frame_plan;
 
 /* Exceeds `wire_budget` only for the headers' predefined codes, and by 2 KB to keep a small frame
- * whole at `loss`. `self` must be freed whether this succeeds or not. */
+ * whole at `loss`; such a frame then gets 4% more for its best bytes. `self` must be freed whether
+ * this succeeds or not. */
 jpwl_status planner_plan(const link_profile *profile, const intake *frame,
                          const frame_metadata *metadata, size_t wire_budget, frame_plan *self,
                          jpwl_error *error);
