@@ -96,6 +96,7 @@ libcore_la_SOURCES = \
 	lib/wire/encoder.c lib/wire/encoder.h \
 	lib/wire/estimator.c lib/wire/estimator.h \
 	lib/wire/feed.c lib/wire/feed.h \
+	lib/wire/filling.c lib/wire/filling.h \
 	lib/wire/interleave.c lib/wire/interleave.h \
 	lib/wire/manifest.c lib/wire/manifest.h \
 	lib/wire/matrix.h \

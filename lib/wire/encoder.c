@@ -2,10 +2,9 @@
 
 #include <math.h>
 
-#include "fec/crc.h"
 #include "uep/measure.h"
 #include "wire/adaptation.h"
-#include "wire/interleave.h"
+#include "wire/filling.h"
 #include "wire/planner.h"
 
 /* A frame rate is kept only if the link has a little time to spare between frames. */
@@ -74,30 +73,12 @@ static jpwl_status plan_within_rate(const link_profile *profile, const encoder_i
     }
 }
 
-static jpwl_status fill_matrix(frame_plan *plan, uint8_t *stream, coded_frame *coded,
-                               jpwl_error *error)
+static jpwl_status fill(frame_plan *plan, coded_frame *coded, jpwl_error *error)
 {
-    frame_shape shape = plan->shape;
-    coded->payload_crcs = reallocarray(NULL, shape_datagrams(shape), sizeof(*coded->payload_crcs));
-    coded->enough = malloc(shape.blocks);
-    if (!stream || !coded->payload_crcs || !coded->enough || !matrix_create(shape, &coded->cells)) {
-        return error_memory(error);
-    }
-    TRY(layout_write(&plan->frame->stream, &plan->options, &plan->laid_out, stream, error));
-    TRY(planner_finish_manifest(plan, stream, error));
-    interleave_frame(&plan->order, buffer_span(&plan->manifest_bytes), stream, &coded->cells);
-    interleave_count_enough(&plan->order, shape, coded->enough);
-    if (plan->design.profile->codes == CODES_STANDARD) {
-        /* Short codes survive far more than they are sure to, but restoring them one by one is
-         * slow, so the receiver should wait for the end. */
-        memset(coded->enough, shape.rows, shape.blocks);
-    }
-    for (uint32_t i = 0; i < shape_datagrams(shape); i++) {
-        coded->payload_crcs[i] = crc32c(0, (span){matrix_payload(&coded->cells, i), shape.width});
-    }
+    TRY(filling_run(plan, coded, error));
     if (plan->design.profile->feedback) {
         planner_list_thresholds(plan, coded->enough, &coded->thresholds);
-        coded->resend_after = calloc(shape.blocks, sizeof(*coded->resend_after));
+        coded->resend_after = calloc(plan->shape.blocks, sizeof(*coded->resend_after));
         return coded->resend_after && !coded->thresholds.failed ? JPWL_OK : error_memory(error);
     }
     return JPWL_OK;
@@ -141,9 +122,7 @@ static jpwl_status encode(const link_profile *profile, const encoder_input *inpu
     if (status == JPWL_OK) {
         coded->is_thinned = published_size(frame) < coded->published_size;
         remark_on_budget(profile, &plan, coded);
-        uint8_t *stream = malloc(plan.laid_out.size);
-        status = fill_matrix(&plan, stream, coded, error);
-        free(stream);
+        status = fill(&plan, coded, error);
     }
     planner_free(&plan);
     return status;
