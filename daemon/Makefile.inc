@@ -6,6 +6,7 @@ libdaemon_la_SOURCES = \
 	daemon/channel/listening.c daemon/channel/listening.h \
 	daemon/channel/meter.c daemon/channel/meter.h \
 	daemon/channel/metrics.h \
+	daemon/channel/preparer.c daemon/channel/preparer.h \
 	daemon/channel/sending.c daemon/channel/sending.h \
 	daemon/log.c daemon/log.h \
 	daemon/measure/calibrator.c daemon/measure/calibrator.h \

@@ -4,6 +4,7 @@
 #include <sys/random.h>
 
 #include "client/clock.h"
+#include "daemon/channel/preparer.h"
 
 /* One on the wire, one ready to follow it, and two being coded. */
 #define QUEUE_LENGTH 4
@@ -11,125 +12,33 @@
 /* When behind its schedule, a channel still lets the loop serve the others this often. */
 #define BURSTS_PER_TURN 8
 
-typedef enum {
-    STAGE_FREE,
-    STAGE_MEASURING,
-    STAGE_CODING,
-    STAGE_CODED, /* or refused */
-    STAGE_PACING,
-} stage;
-
-typedef struct sending sending;
-
-/* During STAGE_CODING a worker owns `frame.outcome` and `coded`, and reads the inputs. */
 typedef struct {
-    sending *owner;
-    stage stage;
     frame_source *source; /* NULL once it has left */
     outgoing_frame frame;
     nanoseconds taken_at;
-    measure_request measuring;
-    measure_result measured;
-    calibration calibration;
-    link_estimate estimate;
-    uv_work_t coding;
-    coded_frame *coded;
+    preparation prepared;
 } slot;
 
-struct sending {
+typedef struct {
     channel base;
     sender *sender;
+    preparer preparer;
     ring offering;
+    /* A frame's slot is its count modulo the length, and settled <= released <= taken. */
     slot slots[QUEUE_LENGTH];
-    uint64_t
-        taken; /* settled <= released <= taken; a frame's slot is its count modulo the length */
+    uint64_t taken;
     uint64_t released;
     uint64_t settled;
     bool blocked; /* until the transport is writable */
     bool is_finishing;
-    calibration_user calibrating;
     uint64_t frames_refused;
-    uint64_t frames_measured;
     log_limit refusals;
     log_limit rejections;
-};
-
-static void advance(channel *base);
+} sending;
 
 static slot *slot_at(sending *self, uint64_t count)
 {
     return &self->slots[count % QUEUE_LENGTH];
-}
-
-static void write_notice(slot *job)
-{
-    const char *notice = coded_frame_notice(job->coded);
-    const jpwl_error *unmeasured = &job->measured.error;
-    if (unmeasured->status == JPWL_OK) {
-        error_describe(&job->frame.outcome, JPWL_OK, "%s", notice);
-    } else {
-        error_describe(&job->frame.outcome, JPWL_OK,
-                       "%s%ssensitivity comes from the headers, as measuring failed: %s", notice,
-                       *notice ? "; " : "", unmeasured->message);
-    }
-}
-
-static void code(uv_work_t *work)
-{
-    slot *job = CONTAINER_OF(work, slot, coding);
-    encoder_input input = {
-        .bytes = job->frame.bytes.bytes,
-        .interval = job->frame.interval,
-        .measured = job->measured.measured.gains ? &job->measured.measured : NULL,
-        .calibrated = &job->calibration,
-        .estimate = job->estimate,
-        .metadata = job->frame.metadata,
-    };
-    coded_frame *coded;
-    jpwl_error *outcome = &job->frame.outcome;
-    outcome->status = encoder_encode(&job->owner->base.config.profile, &input, &coded, outcome);
-    if (outcome->status == JPWL_OK) {
-        job->coded = coded;
-        write_notice(job);
-    }
-}
-
-static void after_coding(uv_work_t *work, int status)
-{
-    (void)status;
-    slot *job = CONTAINER_OF(work, slot, coding);
-    channel *base = &job->owner->base;
-    job->stage = STAGE_CODED;
-    if (!base->closed) {
-        if (job->coded && base->config.profile.sensitivity == SENSITIVITY_AUTO) {
-            calibrator_offer(&base->services->calibrator, &job->owner->calibrating,
-                             job->frame.bytes);
-        }
-        shared_release(&job->frame.bytes);
-        advance(base);
-    }
-    channel_job_returned(base);
-}
-
-static void start_coding(slot *job)
-{
-    job->stage = STAGE_CODING;
-    job->calibration = job->owner->calibrating.latest;
-    job->estimate = sender_estimate(job->owner->sender, clock_now());
-    channel_queue_job(&job->owner->base, &job->coding, code, after_coding);
-}
-
-static void after_measuring(measure_request *request, measure_result *result)
-{
-    slot *job = CONTAINER_OF(request, slot, measuring);
-    if (result->error.status == JPWL_OK) {
-        job->measured.measured = result->measured;
-        result->measured = (measurement){0};
-        job->owner->frames_measured++;
-    } else {
-        job->measured.error = result->error;
-    }
-    start_coding(job);
 }
 
 /* Takes a frame from the source whose turn it is, if there is room. */
@@ -141,20 +50,12 @@ static bool admit_frame(sending *self)
     }
     frame_source *source = CONTAINER_OF(ring_pop(&self->offering), frame_source, link);
     slot *job = slot_at(self, self->taken++);
-    *job = (slot){.owner = self, .source = source, .taken_at = clock_now()};
+    *job = (slot){.source = source, .taken_at = clock_now()};
     source->take(source, &job->frame);
     if (job->frame.more) {
         ring_append(&self->offering, &source->link);
     }
-    if (job->frame.outcome.status != JPWL_OK) {
-        job->stage = STAGE_CODED;
-    } else if (self->base.config.profile.sensitivity == SENSITIVITY_MEASURED) {
-        job->stage = STAGE_MEASURING;
-        job->measuring = (measure_request){job->frame.bytes, .answered = after_measuring};
-        measurer_submit(self->base.services->measurer, &job->measuring);
-    } else {
-        start_coding(job);
-    }
+    preparation_start(&job->prepared, &self->preparer, &job->frame);
     return true;
 }
 
@@ -163,13 +64,12 @@ static void release_frames(sending *self)
 {
     for (; self->released < self->taken; self->released++) {
         slot *job = slot_at(self, self->released);
-        if (job->stage != STAGE_CODED) {
+        if (job->prepared.stage != PREPARATION_DONE) {
             return;
         }
-        job->stage = STAGE_PACING;
-        if (job->coded) {
-            job->frame.number = sender_push(self->sender, job->coded, clock_now());
-            job->coded = NULL;
+        if (job->prepared.coded) {
+            job->frame.number = sender_push(self->sender, job->prepared.coded, clock_now());
+            job->prepared.coded = NULL;
         }
     }
 }
@@ -193,11 +93,8 @@ static void transmit(sending *self)
 static void clear_slot(slot *job)
 {
     shared_release(&job->frame.bytes);
-    measurement_free(&job->measured.measured);
-    if (job->coded) {
-        coded_frame_free(job->coded);
-    }
-    *job = (slot){.stage = STAGE_FREE};
+    preparation_free(&job->prepared);
+    *job = (slot){0};
 }
 
 static void settle_frames(sending *self)
@@ -283,13 +180,14 @@ static jpwl_status start(channel *base, jpwl_error *error)
 {
     sending *self = (sending *)base;
     ring_init(&self->offering);
-    self->calibrating.name = base->config.name;
+    preparer_init(&self->preparer, base, advance);
     uint32_t stream;
     if (getrandom(&stream, sizeof(stream), 0) != sizeof(stream)) {
         return error_set(error, JPWL_ERR_SYSTEM, "cannot draw a random number: %s",
                          strerror(errno));
     }
     self->sender = sender_new(&base->config.profile, stream);
+    self->preparer.link = self->sender;
     return self->sender ? JPWL_OK : error_memory(error);
 }
 
@@ -303,7 +201,7 @@ static void count(const channel *base, metrics *out)
     metrics_count(out, "frames", "refused", self->frames_refused);
     metrics_count(out, "frames", "thinned", counted->frames_thinned);
     metrics_count(out, "frames", "over_budget", counted->frames_over_budget);
-    metrics_count(out, "frames", "measured", self->frames_measured + self->calibrating.runs);
+    metrics_count(out, "frames", "measured", preparer_count_measured(&self->preparer));
     metrics_count(out, "datagrams", "sent", counted->datagrams);
     metrics_count(out, "datagrams", "resent", counted->datagrams_resent);
     metrics_count(out, "reports", "received", counted->reports);
@@ -323,12 +221,7 @@ static bool finish(channel *base)
     sending *self = (sending *)base;
     self->is_finishing = true;
     for (size_t i = 0; i < QUEUE_LENGTH; i++) {
-        slot *job = &self->slots[i];
-        if (job->stage == STAGE_MEASURING) {
-            measurer_cancel(base->services->measurer, &job->measuring);
-            error_describe(&job->measured.error, JPWL_ERR_CLOSED, "the daemon is stopping");
-            start_coding(job);
-        }
+        preparation_hurry(&self->slots[i].prepared);
     }
     return self->settled == self->taken && sender_deadline(self->sender) == NEVER;
 }
@@ -336,11 +229,9 @@ static bool finish(channel *base)
 static void stop(channel *base)
 {
     sending *self = (sending *)base;
-    calibrator_leave(&base->services->calibrator, &self->calibrating);
+    preparer_stop(&self->preparer);
     for (size_t i = 0; i < QUEUE_LENGTH; i++) {
-        if (self->slots[i].stage == STAGE_MEASURING) {
-            measurer_cancel(base->services->measurer, &self->slots[i].measuring);
-        }
+        preparation_cancel(&self->slots[i].prepared);
     }
 }
 

@@ -1,6 +1,6 @@
 /* A channel that sends.
  *
- *     sources, in turn -> [measure] -> code, on workers -> pace -> transport -> receipt
+ *     sources, in turn -> prepare (preparer.h) -> pace -> transport -> receipt
  *
  * It works on a few frames at once, and takes the next from a source only when one has left. That
  * is what slows a publisher down. Frames and receipts keep the order in which they were taken. */
