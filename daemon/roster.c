@@ -120,12 +120,12 @@ jpwl_status roster_apply(roster *self, const configuration *config, jpwl_error *
     return status;
 }
 
-bool roster_finish(roster *self)
+bool roster_finish(roster *self, bool is_urgent)
 {
     bool have_finished = true;
     RING_EACH(link, &self->channels)
     {
-        have_finished &= channel_finish(CONTAINER_OF(link, channel, link));
+        have_finished &= channel_finish(CONTAINER_OF(link, channel, link), is_urgent);
     }
     return have_finished;
 }

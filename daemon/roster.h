@@ -16,7 +16,7 @@ typedef struct {
 jpwl_status roster_apply(roster *self, const configuration *config, jpwl_error *error);
 
 /* channel_finish() for each. Returns whether they all have. */
-bool roster_finish(roster *self);
+bool roster_finish(roster *self, bool is_urgent);
 
 /* The clients must have left. */
 void roster_close(roster *self);

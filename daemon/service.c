@@ -16,6 +16,9 @@
 #define MEASURING_TIME_LIMIT (20 * SECOND)
 #define FINISH_CHECK_MS 5
 
+/* The last fifth of stop-timeout is kept for correcting frames and handing them to clients. */
+#define HANDOVER_DIVISOR 5
+
 static const int caught_signals[] = {SIGTERM, SIGINT, SIGHUP};
 
 typedef struct {
@@ -81,7 +84,9 @@ static void stop(service *self)
 static void stop_if_finished(uv_timer_t *handle)
 {
     service *self = handle->data;
-    bool have_finished = roster_finish(&self->running);
+    nanoseconds handover = self->config.stop_timeout / HANDOVER_DIVISOR;
+    bool is_urgent = clock_now() + handover >= self->stop_deadline;
+    bool have_finished = roster_finish(&self->running, is_urgent);
     if (have_finished) {
         server_dismiss(self->running.server, NULL);
     }

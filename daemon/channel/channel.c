@@ -120,9 +120,9 @@ jpwl_status channel_plug_in(channel *self, jpwl_error *error)
     return JPWL_OK;
 }
 
-bool channel_finish(channel *self)
+bool channel_finish(channel *self, bool is_urgent)
 {
-    return self->kind->finish(self);
+    return self->kind->finish(self, is_urgent);
 }
 
 static void free_if_unused(channel *self)

@@ -30,7 +30,7 @@ typedef struct {
                      size_t count);
     void (*writable)(channel *self); /* may be NULL */
     void (*expired)(channel *self);
-    bool (*finish)(channel *self);
+    bool (*finish)(channel *self, bool is_urgent);
     void (*count)(const channel *self, metrics *out);
     void (*stop)(channel *self);    /* may be NULL; jobs may still be out */
     void (*release)(channel *self); /* the last job is back */
@@ -62,8 +62,9 @@ void channel_announce(const channel *self);
 void channel_unplug(channel *self);
 jpwl_status channel_plug_in(channel *self, jpwl_error *error);
 
-/* Takes on no more frames. Call it until it returns true: then those in flight are through. */
-bool channel_finish(channel *self);
+/* Takes on no more frames. Call it until it returns true: then those in flight are through. Once
+ * it `is_urgent`, a listening channel makes frames of the datagrams that it has. */
+bool channel_finish(channel *self, bool is_urgent);
 
 /* Its clients must have left. The address is free at once, and the memory once the jobs are back.
  */

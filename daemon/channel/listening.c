@@ -8,9 +8,8 @@
 /* How soon to try again when there was no memory to take a job or a frame. */
 #define MEMORY_RETRY (10 * MILLISECOND)
 
-/* When stopping, this much silence means that nothing more is on its way. The receiver's clock then
- * jumps past every deadline, so that frames are made of what there is. */
-#define FINAL_SILENCE (250 * MILLISECOND)
+/* When a stopping channel can wait no longer, the receiver's clock jumps past every deadline, so
+ * that frames are made of what there is. */
 #define FINAL_JUMP (3600 * SECOND)
 
 typedef struct {
@@ -33,7 +32,6 @@ typedef struct {
     decoding *next_job;
     shared_frame *next_frame;
     size_t jobs_running;
-    nanoseconds last_heard;
     nanoseconds finishing_since; /* 0 until then */
     nanoseconds clock_jump;
     bool is_deaf; /* it has all the datagrams that it will finish with */
@@ -181,8 +179,6 @@ static void on_received(channel *base, const transport_origin *origin, const spa
         if (receiver_accept_from(self->receiver, datagrams[i], from, now, &cause) != JPWL_OK) {
             log_limited(&self->rejections, "%s: rejected a datagram: %s", base->config.name,
                         cause.message);
-        } else {
-            self->last_heard = now;
         }
     }
     advance(base);
@@ -208,14 +204,20 @@ static jpwl_status start(channel *base, jpwl_error *error)
     return self->receiver ? JPWL_OK : error_memory(error);
 }
 
-static bool finish(channel *base)
+/* The receiver's own deadlines, which follow from the sender's pace and `latency`, say whether more
+ * of a frame may be on its way. */
+static bool awaits_nothing(const listening *self)
+{
+    return self->jobs_running == 0 && receiver_deadline(self->receiver) == NEVER;
+}
+
+static bool finish(channel *base, bool is_urgent)
 {
     listening *self = (listening *)base;
-    nanoseconds now = clock_now();
     if (!self->finishing_since) {
-        self->finishing_since = now;
+        self->finishing_since = clock_now();
     }
-    if (!self->is_deaf && now >= self->last_heard + FINAL_SILENCE) {
+    if (!self->is_deaf && (is_urgent || awaits_nothing(self))) {
         self->is_deaf = true;
         self->clock_jump = FINAL_JUMP;
         advance(base);

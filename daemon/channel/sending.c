@@ -216,8 +216,9 @@ static void count(const channel *base, metrics *out)
 
 /* Measuring could take longer than there is. With feedback, a frame is in flight for as long as it
  * may be asked for again. */
-static bool finish(channel *base)
+static bool finish(channel *base, bool is_urgent)
 {
+    (void)is_urgent;
     sending *self = (sending *)base;
     self->is_finishing = true;
     for (size_t i = 0; i < QUEUE_LENGTH; i++) {

@@ -32,8 +32,24 @@ expect_frames got frame.j2k
 await source
 stop tx
 
+echo "even if the link falls silent in the middle of it"
+start_midway "rate: 1Mbit" frame.j2k
+echo "stop-timeout: 60s" >>rx.yaml
+reload rx "reloaded rx.yaml"
+kill -STOP "${pid_of[tx]}"
+kill -TERM "${pid_of[rx]}"
+sleep 0.6
+kill -CONT "${pid_of[tx]}"
+await rx
+await got
+expect_frames got frame.j2k
+await source
+stop tx
+
 echo "and makes what it can of one whose rest never comes"
 start_broken_link "latency: 60s" "sensitivity: headers"
+echo "stop-timeout: 2s" >>rx.yaml
+reload rx "reloaded rx.yaml"
 bridge_link --loss 30
 rm -rf got
 start_subscriber got rx --count 1
