@@ -13,7 +13,6 @@
 #include "daemon/setup.h"
 #include "daemon/supervisor.h"
 
-#define MEASURING_TIME_LIMIT (20 * SECOND)
 #define FINISH_CHECK_MS 5
 
 /* The last fifth of stop-timeout is kept for correcting frames and handing them to clients. */
@@ -117,6 +116,7 @@ static jpwl_status reload(service *self, jpwl_error *error)
     jpwl_status status = roster_apply(&self->running, &next, error);
     if (status == JPWL_OK) {
         self->config.stop_timeout = next.stop_timeout;
+        measurer_set_time_limit(self->running.services.measurer, next.measure_timeout);
         if (strcmp(next.socket, self->config.socket) != 0 ||
             next.socket_gid != self->config.socket_gid) {
             log_line(LOG_LEVEL_WARNING, "socket and socket-group change only with a restart");
@@ -179,7 +179,8 @@ static jpwl_status start(service *self, jpwl_error *error)
     socket_place place = {.path = self->config.socket, .group = self->config.socket_gid};
     TRY(supervisor_take_socket(&place.inherited, error));
     TRY(catch_signals(self, error));
-    measurer_limits limits = {MIN(worker_count(), MEASURER_MAX_THREADS), MEASURING_TIME_LIMIT};
+    measurer_limits limits = {MIN(worker_count(), MEASURER_MAX_THREADS),
+                              self->config.measure_timeout};
     TRY(measurer_open(&self->loop, limits, &running->services.measurer, error));
     TRY(roster_apply(running, &self->config, error));
     TRY(server_open(&self->loop, &place, &running->channels, &running->server, error));

@@ -10,11 +10,14 @@
 #include "text/words.h"
 
 #define DEFAULT_STOP_TIMEOUT (5 * SECOND)
+#define DEFAULT_MEASURE_TIMEOUT (20 * SECOND)
 
 static const config_key top_keys[] = {
     {"socket", value_text, TEXT_FIELD(configuration, socket)},
     {"socket-group", value_text, TEXT_FIELD(configuration, socket_group)},
     {"stop-timeout", value_duration, KEY_FIELD(configuration, stop_timeout), .max = 3600 * SECOND},
+    {"measure-timeout", value_duration, KEY_FIELD(configuration, measure_timeout),
+     .min = MILLISECOND, .max = 3600 * SECOND},
     {.name = "profiles"},
     {.name = "channels"},
     {0},
@@ -99,7 +102,8 @@ jpwl_status config_parse(const char *name, span bytes, configuration *loaded, jp
 {
     *loaded = (configuration){.socket = JPWL_DEFAULT_SOCKET,
                               .socket_gid = NO_GROUP,
-                              .stop_timeout = DEFAULT_STOP_TIMEOUT};
+                              .stop_timeout = DEFAULT_STOP_TIMEOUT,
+                              .measure_timeout = DEFAULT_MEASURE_TIMEOUT};
     document parsed;
     jpwl_status status = document_parse(name, bytes, &parsed, error);
     if (status == JPWL_OK && parsed.root) {

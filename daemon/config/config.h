@@ -59,6 +59,7 @@ typedef struct {
     size_t socket_group_line;
     gid_t socket_gid; /* NO_GROUP until the daemon has looked the name up */
     nanoseconds stop_timeout;
+    nanoseconds measure_timeout;
     LIST_OF(named_profile) profiles;
     LIST_OF(channel_config) channels; /* may be empty */
 } configuration;

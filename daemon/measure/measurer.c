@@ -10,7 +10,8 @@ typedef struct {
     measurer *owner;
     measure_task *task;       /* NULL if the place is free */
     measure_request *request; /* NULL once nobody waits for the result */
-    nanoseconds deadline;     /* NEVER once it has passed */
+    nanoseconds time_limit;
+    nanoseconds deadline; /* NEVER once it has passed */
 } place;
 
 struct measurer {
@@ -44,7 +45,8 @@ static void on_finished(void *context, measure_result *result)
 static void start_next(measurer *self, place *vacant)
 {
     vacant->request = CONTAINER_OF(ring_pop(&self->waiting), measure_request, link);
-    vacant->deadline = clock_now() + self->limits.time_limit;
+    vacant->time_limit = self->limits.time_limit;
+    vacant->deadline = clock_now() + vacant->time_limit;
     measure_order order = {vacant->request->frame, .finished = on_finished, .context = vacant};
     measure_result failed = {0};
     if (measure_task_start(self->loop, &order, &vacant->task, &failed.error) != JPWL_OK) {
@@ -52,11 +54,11 @@ static void start_next(measurer *self, place *vacant)
     }
 }
 
-static void give_up_on(const measurer *self, place *overdue)
+static void give_up_on(place *overdue)
 {
     measure_result late = {0};
     error_describe(&late.error, JPWL_ERR_LIMIT, "it took more than %g s",
-                   (double)self->limits.time_limit / (double)SECOND);
+                   (double)overdue->time_limit / (double)SECOND);
     answer(overdue, &late);
 }
 
@@ -77,7 +79,7 @@ static void dispatch(void *context)
     for (size_t i = 0; i < self->limits.threads; i++) {
         place *each = &self->places[i];
         if (each->deadline <= clock_now()) {
-            give_up_on(self, each);
+            give_up_on(each);
         }
         while (!each->task && !ring_is_empty(&self->waiting)) {
             start_next(self, each);
@@ -123,6 +125,11 @@ void measurer_close(measurer *self)
     }
     timer_close(self->timer);
     free(self);
+}
+
+void measurer_set_time_limit(measurer *self, nanoseconds time_limit)
+{
+    self->limits.time_limit = time_limit;
 }
 
 void measurer_submit(measurer *self, measure_request *request)

@@ -28,6 +28,9 @@ jpwl_status measurer_open(uv_loop_t *loop, measurer_limits limits, measurer **op
 /* Every request must have been answered or cancelled. It does not wait for the threads. */
 void measurer_close(measurer *self);
 
+/* For the runs that start from now on. */
+void measurer_set_time_limit(measurer *self, nanoseconds time_limit);
+
 void measurer_submit(measurer *self, measure_request *request);
 
 /* Withdraws a request that has not been answered. */

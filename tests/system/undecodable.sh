@@ -1,5 +1,5 @@
 #!/bin/bash
-# A frame that OpenJPEG refuses travels on the header model.
+# A frame that OpenJPEG refuses, or takes too long over, travels on the header model.
 # shellcheck source=tests/system/common.sh
 . "$(dirname "$0")/common.sh"
 need jq opj_compress opj_decompress
@@ -20,4 +20,16 @@ stop_link
 start_link "sensitivity: auto"
 expect_carried deep.j2k
 wait_until grep -q "cannot calibrate the header model: OpenJPEG cannot" tx.log
+stop_link
+
+# Sixteen million samples to decode eight times are seconds of work, asked for by a few bytes.
+head -c $((4096 * 4096)) /dev/zero >flat.raw
+opj_compress -i flat.raw -F 4096,4096,1,8,u -o slow.j2k -r 128,64,32,16,8,4,2,1 >encoder.log 2>&1
+start_link "sensitivity: measured"
+echo "measure-timeout: 10ms" >>tx.yaml
+reload tx "reloaded tx.yaml"
+expect_carried slow.j2k 2>notices.log
+expect_text notices.log "as measuring failed: it took more than 0.01 s"
+expect_lines got.out 'all(.packets > 0)'
+channel_is tx '.frames.sent == 1 and .frames.measured == 0'
 stop_link
