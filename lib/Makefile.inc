@@ -22,14 +22,16 @@ libcore_la_LIBADD = libbase.la $(ISAL_LIBS) $(OPENJPEG_LIBS) $(SODIUM_LIBS) -lm
 libcore_la_SOURCES = \
 	lib/fec/crc.c lib/fec/crc.h \
 	lib/fec/gf.c lib/fec/gf.h \
-	lib/fec/kernel_avx2.c \
+	lib/fec/kernel_avx2.c lib/fec/kernel_avx2.h \
 	lib/fec/kernel_driver.h \
 	lib/fec/kernel_gfni.c \
 	lib/fec/kernel_isal.c \
+	lib/fec/kernel_transform.c \
 	lib/fec/kernel_vector.c \
 	lib/fec/kernels.c lib/fec/kernels.h \
 	lib/fec/kernels_levels.h \
 	lib/fec/rs.c lib/fec/rs.h \
+	lib/fec/rs_erasures.c lib/fec/rs_erasures.h \
 	lib/fec/rs_locator.c lib/fec/rs_locator.h \
 	lib/fec/rs_region.c lib/fec/rs_region.h \
 	lib/j2k/bit_reader.h \

@@ -6,6 +6,23 @@
 
 static gf_tables tables;
 
+static void number_points(void)
+{
+    uint8_t points[256] = {0, 1};
+    for (unsigned bit = 2; bit < 256; bit *= 2) {
+        uint8_t next = 2;
+        while ((tables.product[next][next] ^ next) != points[bit / 2]) {
+            next++;
+        }
+        for (unsigned u = 0; u < bit; u++) {
+            points[bit + u] = points[u] ^ next;
+        }
+    }
+    for (unsigned u = 1; u < 256; u++) {
+        tables.point_log[u] = tables.log[points[u]];
+    }
+}
+
 static void build_tables(void)
 {
     unsigned power = 1;
@@ -21,6 +38,7 @@ static void build_tables(void)
             tables.log_power[i][j] = (uint8_t)(i * j % GF_ORDER);
         }
     }
+    number_points();
 }
 
 const gf_tables *gf_get(void)

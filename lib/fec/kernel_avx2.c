@@ -1,35 +1,31 @@
 /* Products by table look-ups on each half of a byte, as in ISA-L. Here the inputs are split into
  * halves once for all the outputs, and the tables are broadcast as they are loaded, which leaves
  * the vector units nothing but the look-ups and the sums. */
+#include "fec/kernel_avx2.h"
+
 #include "fec/kernel_driver.h"
 
 #ifdef __x86_64__
-#include <immintrin.h>
-
-#define AVX2 __attribute__((target("avx2")))
-
-/* a^log times each low half, and times each high half. */
-static _Alignas(64) uint8_t halves[2][GF_ORDER][16];
+_Alignas(64) uint8_t avx2_halves[GF_ORDER][2][16];
 
 void avx2_prepare(void)
 {
     const gf_tables *gf = gf_get();
     for (unsigned log = 0; log < GF_ORDER; log++) {
         for (unsigned half = 0; half < 16; half++) {
-            halves[0][log][half] = gf->product[gf->exp[log]][half];
-            halves[1][log][half] = gf->product[gf->exp[log]][half << 4];
+            avx2_halves[log][0][half] = gf->product[gf->exp[log]][half];
+            avx2_halves[log][1][half] = gf->product[gf->exp[log]][half << 4];
         }
     }
 }
 
 static AVX2 ALWAYS_INLINE void split(const uint8_t *chunk, uint8_t *staged)
 {
-    __m256i mask = _mm256_set1_epi8(15);
     __m256i *to = (__m256i *)(void *)staged;
     for (size_t i = 0; i < 2; i++) {
         __m256i bytes = _mm256_loadu_si256((const void *)(chunk + 32 * i));
-        to[i] = _mm256_and_si256(bytes, mask);
-        to[2 + i] = _mm256_and_si256(_mm256_srli_epi16(bytes, 4), mask);
+        to[i] = avx2_half(bytes, 0);
+        to[2 + i] = avx2_half(bytes, 1);
     }
 }
 
@@ -44,8 +40,7 @@ static AVX2 ALWAYS_INLINE void sum_rows(const group_job *job, unsigned outputs)
             size_t log = logs[256 * r];
 #pragma GCC unroll 2
             for (size_t half = 0; half < 2; half++) {
-                __m256i table =
-                    _mm256_broadcastsi128_si256(_mm_load_si128((const void *)halves[half][log]));
+                __m256i table = avx2_table(log, half);
                 sums[r][0] = _mm256_xor_si256(sums[r][0], _mm256_shuffle_epi8(table, in[2 * half]));
                 sums[r][1] =
                     _mm256_xor_si256(sums[r][1], _mm256_shuffle_epi8(table, in[2 * half + 1]));

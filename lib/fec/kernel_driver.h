@@ -8,8 +8,6 @@
 #include "fec/gf.h"
 #include "fec/kernels_levels.h"
 
-#define ALWAYS_INLINE inline __attribute__((always_inline))
-
 #define STAGED_SIZE 128 /* what a kernel may make of one chunk of one input */
 #define MAX_CHUNK 128
 #define MAX_GROUP 8

@@ -64,6 +64,10 @@ void isal_multiply(const gf_product *job)
 {
     live_inputs live;
     kernels_list_inputs(job, &live);
+    if (live.count == 0) {
+        plain_multiply(job);
+        return;
+    }
     if (job->width == 1) {
         multiply_column(job, &live);
         return;

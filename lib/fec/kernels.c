@@ -48,6 +48,12 @@ void plain_transpose(const transposition *job)
     }
 }
 
+static kernel_set products_only(const char *name, void (*multiply)(const gf_product *),
+                                void (*transpose)(const transposition *))
+{
+    return (kernel_set){.name = name, .multiply = multiply, .transpose = transpose};
+}
+
 #ifdef __x86_64__
 static void find_x86_levels(void)
 {
@@ -56,27 +62,28 @@ static void find_x86_levels(void)
     }
     bool has_avx512 = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw");
     kernel_set *isal = &levels[level_count - 1];
+    kernel_set avx2 = {"avx2", avx2_multiply, avx2_transpose, avx2_interpolate, avx2_fold};
     avx2_prepare();
-    levels[level_count++] = (kernel_set){"avx2", avx2_multiply, avx2_transpose};
+    levels[level_count++] = avx2;
     if (has_avx512) { /* ISA-L's registers are then twice as wide as these */
         levels[level_count - 1] = *isal;
-        *isal = (kernel_set){"avx2", avx2_multiply, avx2_transpose};
+        *isal = avx2;
     }
     if (__builtin_cpu_supports("gfni")) {
         gfni_prepare();
-        levels[level_count++] = (kernel_set){"gfni-avx2", gfni_avx2_multiply, avx2_transpose};
+        levels[level_count++] = products_only("gfni-avx2", gfni_avx2_multiply, avx2_transpose);
     }
     if (__builtin_cpu_supports("gfni") && has_avx512) {
-        levels[level_count++] = (kernel_set){"gfni-avx512", gfni_avx512_multiply, avx2_transpose};
+        levels[level_count++] = products_only("gfni-avx512", gfni_avx512_multiply, avx2_transpose);
     }
 }
 #endif
 
 static void find_levels(void)
 {
-    levels[level_count++] = (kernel_set){"c", plain_multiply, plain_transpose};
+    levels[level_count++] = products_only("c", plain_multiply, plain_transpose);
     isal_prepare();
-    levels[level_count++] = (kernel_set){"isal", isal_multiply, vector_transpose};
+    levels[level_count++] = products_only("isal", isal_multiply, vector_transpose);
 #ifdef __x86_64__
     find_x86_levels();
 #endif

@@ -1,4 +1,4 @@
-/* The two loops that all the coding time goes into, chosen for the CPU at run time. The plain C
+/* The loops that all the coding time goes into, chosen for the CPU at run time. The plain C
  * level is the specification of the others. */
 #ifndef FEC_KERNELS_H
 #define FEC_KERNELS_H
@@ -9,7 +9,7 @@
 /* out[r] = the sum over i of a^logs[r][i] * in[i], on rows of `width` bytes. */
 typedef struct {
     const uint8_t (*logs)[256]; /* each below 255 */
-    const uint8_t *const *in;   /* a NULL row is left out of the sum; at least one is not */
+    const uint8_t *const *in;   /* a NULL row is left out of the sum */
     uint8_t *const *out;        /* none of them an input */
     unsigned inputs;
     unsigned outputs;
@@ -26,10 +26,29 @@ typedef struct {
     size_t columns;
 } transposition;
 
+/* Rows by their position i below 255, which stands for x_i = a^i. */
+typedef struct {
+    const uint8_t *const *in; /* NULL for zeros */
+    uint8_t *const *out;      /* NULL if it is not wanted */
+    const uint8_t *logs;
+    size_t width;
+} gf_transform;
+
+/* The sizes that rows can be folded to. */
+#define FOLD_SMALL 16u
+#define FOLD_LARGE 32u
+
 typedef struct {
     const char *name;
     void (*multiply)(const gf_product *job);
     void (*transpose)(const transposition *job);
+
+    /* The next two are NULL at the levels whose products they are not known to beat.
+     * out[e] = a^-logs[e] * the sum over i of a^logs[i] * in[i] / (x_i + x_e); in[e] is NULL. */
+    void (*interpolate)(const gf_transform *job);
+    /* Writes the rows at the last `count` points (see fec/gf.h), so that the sum over i of
+     * row[i] * p(x_i) is the same for them as for the inputs, if p's degree is below `count`. */
+    void (*fold)(const gf_transform *job, unsigned count);
 } kernel_set;
 
 /* The levels that this CPU can run, slowest first; NULL past the last. */

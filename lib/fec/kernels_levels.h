@@ -65,6 +65,8 @@ static inline void transpose_by_tiles(const transposition *job, size_t tile_rows
 void avx2_prepare(void);
 void avx2_multiply(const gf_product *job);
 void avx2_transpose(const transposition *job);
+void avx2_interpolate(const gf_transform *job);
+void avx2_fold(const gf_transform *job, unsigned count);
 
 void gfni_prepare(void);
 void gfni_avx2_multiply(const gf_product *job);

@@ -1,23 +1,13 @@
-/* With x_i = a^i, a word c is a codeword when the sum of c_i * p(x_i) is 0 for every polynomial p
- * of degree below n - k. Let G(x) be the product of (x + x_e) over the erased positions e.
- *
- * Erasures. Take for p the polynomial G(x) / (x + x_e), which vanishes at every erased position
- * but e. Then
- *
- *     c_e = the sum over the known i of c_i * G(x_i) / ((x_i + x_e) * G'(x_e))
- *
- * so the matrix comes in closed form, with nothing to invert. Encoding is the case in which the
- * parity is erased.
- *
- * Errors. Take p = G(x) * x^j, which vanishes at all the erased positions. These sums are the
- * syndromes of the errors alone, each weighted by G, and are a matrix product too. */
+/* Erasures are solved for in fec/rs_erasures.c, whose terms are used here. For errors, take
+ * p = G(x) * x^j, which vanishes at all the erased positions. These sums are the syndromes of the
+ * errors alone, each weighted by G, and are a matrix product too. */
 #include "fec/rs.h"
 
 #include <math.h>
 #include <string.h>
 
 #include "base/util.h"
-#include "fec/kernels.h"
+#include "fec/rs_erasures.h"
 #include "fec/rs_locator.h"
 
 #define CHUNK 256 /* columns whose syndromes are held at once */
@@ -25,81 +15,18 @@
 /* A correction is certain if a random word would pass for it with less than this chance. */
 #define CERTAIN_BITS 24
 
-typedef struct {
-    uint8_t *row[256];  /* NULL if erased */
-    uint8_t log_g[256]; /* log G(x_i); at an erased position, log G'(x_i) */
-    unsigned erased;
-} erasure_pattern;
-
-static inline uint8_t log_add(uint8_t a, uint8_t b)
-{
-    uint8_t room = (uint8_t)(GF_ORDER - b);
-    return (uint8_t)(a + b + (a >= room));
-}
-
-static inline uint8_t log_subtract(uint8_t a, uint8_t b)
-{
-    return (uint8_t)(a - b - (a < b));
-}
-
-/* Rows in a state below `trusted` count as erased. */
-static void pattern_init(erasure_pattern *pattern, unsigned n, rs_rows rows, const uint8_t *states,
-                         row_state trusted)
-{
-    const gf_tables *gf = gf_get();
-    uint8_t log_g[256] = {0};
-    pattern->erased = 0;
-    for (unsigned e = 0; e < n; e++) {
-        if (states[e] >= trusted) {
-            pattern->row[e] = rows.first + e * rows.stride;
-            continue;
-        }
-        pattern->row[e] = NULL;
-        pattern->erased++;
-        for (unsigned i = 0; i < 256; i++) {
-            log_g[i] = log_add(log_g[i], gf->log_sum[e][i]);
-        }
-    }
-    memcpy(pattern->log_g, log_g, sizeof(log_g));
-}
-
-static void fill_erasure_row(uint8_t *restrict logs, const uint8_t *restrict log_g,
-                             const uint8_t *restrict log_sum, uint8_t log_derivative)
-{
-    for (unsigned i = 0; i < 256; i++) {
-        logs[i] = log_subtract(log_subtract(log_g[i], log_sum[i]), log_derivative);
-    }
-}
-
-/* Computes the erased rows from `first_wanted` up. */
-static void interpolate(const erasure_pattern *pattern, unsigned n, rs_rows rows,
-                        unsigned first_wanted)
-{
-    const gf_tables *gf = gf_get();
-    uint8_t logs[RS_MAX_N][256];
-    uint8_t *out[RS_MAX_N];
-    unsigned outputs = 0;
-    for (unsigned e = first_wanted; e < n; e++) {
-        if (!pattern->row[e]) {
-            fill_erasure_row(logs[outputs], pattern->log_g, gf->log_sum[e], pattern->log_g[e]);
-            out[outputs++] = rows.first + e * rows.stride;
-        }
-    }
-    if (outputs > 0 && rows.width > 0) {
-        kernels_get()->multiply(&(gf_product){(const uint8_t(*)[256])logs,
-                                              (const uint8_t *const *)pattern->row, out, n, outputs,
-                                              rows.width});
-    }
-}
-
 void rs_encode_rows(rs_code code, rs_rows rows)
 {
-    uint8_t states[RS_MAX_N];
-    memset(states, ROW_CLEAN, sizeof(states));
-    memset(states, ROW_MISSING, rs_parity(code));
-    erasure_pattern pattern;
-    pattern_init(&pattern, code.n, rows, states, ROW_CLEAN);
-    interpolate(&pattern, code.n, rows, 0);
+    rs_solver solver;
+    rs_solver_init_encoding(&solver, code);
+    rs_solver_run(&solver, rows);
+}
+
+static void restore_data(const erasure_pattern *pattern, rs_code code, rs_rows rows)
+{
+    rs_solver solver;
+    rs_solver_init(&solver, pattern, rs_parity(code));
+    rs_solver_run(&solver, rows);
 }
 
 static unsigned count_rows(const uint8_t *states, unsigned count, row_state state)
@@ -120,14 +47,15 @@ bool rs_restore_rows(rs_code code, rs_rows rows, const uint8_t *states)
         return false;
     }
     erasure_pattern pattern;
-    pattern_init(&pattern, code.n, rows, states, ROW_CLEAN);
-    interpolate(&pattern, code.n, rows, rs_parity(code));
+    erasure_pattern_init(&pattern, code.n, states, ROW_CLEAN);
+    restore_data(&pattern, code, rows);
     return true;
 }
 
 typedef struct {
     const gf_tables *gf;
     erasure_pattern pattern;
+    rs_rows rows;
     const uint8_t *states;
     unsigned n;
     unsigned syndromes;
@@ -148,11 +76,16 @@ static int count_certain_errors(unsigned noisy, unsigned syndromes)
     return errors;
 }
 
+rs_verdict rs_verdict_on_codeword(rs_code code)
+{
+    return 8 * rs_parity(code) < CERTAIN_BITS ? RS_DOUBTFUL : RS_UNCHANGED;
+}
+
 static void fill_syndrome_row(uint8_t *restrict logs, const uint8_t *restrict log_g,
                               const uint8_t *restrict log_power)
 {
     for (unsigned i = 0; i < 256; i++) {
-        logs[i] = log_add(log_g[i], log_power[i]);
+        logs[i] = gf_log_add(log_g[i], log_power[i]);
     }
 }
 
@@ -171,7 +104,7 @@ static int correct_column(const corrector *self, const uint8_t *syndromes, size_
     for (unsigned e = 0; e < errors.count; e++) {
         unsigned position = errors.position[e];
         uint8_t weight = self->gf->exp[self->pattern.log_g[position]];
-        self->pattern.row[position][column] ^= gf_divide(self->gf, errors.value[e], weight);
+        rs_row(self->rows, position)[column] ^= gf_divide(self->gf, errors.value[e], weight);
     }
     return (int)errors.count;
 }
@@ -182,7 +115,7 @@ static void compute_syndromes(const corrector *self, size_t first, size_t width,
     const uint8_t *in[RS_MAX_N];
     uint8_t *out[RS_MAX_N];
     for (unsigned i = 0; i < self->n; i++) {
-        in[i] = self->pattern.row[i] ? self->pattern.row[i] + first : NULL;
+        in[i] = self->pattern.is_erased[i] ? NULL : rs_row(self->rows, i) + first;
         out[i] = syndromes[i];
     }
     kernels_get()->multiply(&(gf_product){self->logs, in, out, self->n, self->syndromes, width});
@@ -237,12 +170,13 @@ static size_t correct_chunk(const corrector *self, size_t first, size_t width, u
 size_t rs_correct_rows(rs_code code, rs_rows rows, const uint8_t *states, uint8_t *verdicts)
 {
     corrector self;
-    pattern_init(&self.pattern, code.n, rows, states, ROW_NOISY);
+    erasure_pattern_init(&self.pattern, code.n, states, ROW_NOISY);
     if (self.pattern.erased > rs_parity(code)) {
         memset(verdicts, RS_FAILED, rows.width);
         return 0;
     }
     self.gf = gf_get();
+    self.rows = rows;
     self.states = states;
     self.n = code.n;
     self.syndromes = rs_parity(code) - self.pattern.erased;
@@ -257,7 +191,7 @@ size_t rs_correct_rows(rs_code code, rs_rows rows, const uint8_t *states, uint8_
         corrected += correct_chunk(&self, first, MIN(CHUNK, rows.width - first), verdicts + first);
     }
     if (self.pattern.erased > 0) {
-        interpolate(&self.pattern, code.n, rows, rs_parity(code));
+        restore_data(&self.pattern, code, rows);
     }
     return corrected;
 }

@@ -39,6 +39,11 @@ typedef struct {
     size_t width;
 } rs_rows;
 
+static inline uint8_t *rs_row(rs_rows rows, size_t number)
+{
+    return rows.first + number * rows.stride;
+}
+
 typedef enum {
     ROW_MISSING, /* never read */
     ROW_NOISY,   /* any of its bytes may be wrong */
@@ -52,6 +57,9 @@ typedef enum {
     RS_DOUBTFUL,  /* corrected near the code's capacity: worse damage can look the same */
     RS_FAILED,
 } rs_verdict;
+
+/* On a word, all of it noisy, that is a codeword as it stands. */
+rs_verdict rs_verdict_on_codeword(rs_code code);
 
 /* Fills in the parity rows. */
 void rs_encode_rows(rs_code code, rs_rows rows);

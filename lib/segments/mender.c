@@ -102,6 +102,9 @@ static void note_verdicts(mender *self, const epb *block, size_t size, const uin
 {
     rs_code code = pepb_code(block->pepb, block->own);
     size_t count = rs_region_codewords(code, size);
+    if (count == 0 || (!has_failure(verdicts, count) && !memchr(verdicts, RS_DOUBTFUL, count))) {
+        return;
+    }
     for (size_t i = 0; i < count; i++) {
         if (verdicts[i] < RS_DOUBTFUL) {
             continue;

@@ -1,4 +1,5 @@
 /* Every level that this CPU has against plain C, and nothing written outside the result. */
+#include "fec/gf.h"
 #include "fec/kernels.h"
 #include "tests/support/unit.h"
 
@@ -27,7 +28,7 @@ static void check_product(random_source *random, gf_product job, size_t offset)
 {
     const uint8_t *in[MOST_ROWS];
     for (unsigned i = 0; i < job.inputs; i++) {
-        in[i] = i > 0 && random_below(random, 5) == 0 ? NULL : input[i] + (offset + 3 * i) % 64;
+        in[i] = random_below(random, 5) == 0 ? NULL : input[i] + (offset + 3 * i) % 64;
     }
     job.logs = (const uint8_t(*)[256])logs;
     job.in = in;
@@ -58,6 +59,95 @@ static void test_products(void **state)
         check_product(&random,
                       (gf_product){.inputs = rows + 1, .outputs = MOST_ROWS - rows, .width = rows},
                       rows);
+    }
+}
+
+/* Each position is an input, an output or neither. */
+static void choose_rows(random_source *random, size_t offset, const uint8_t **in, uint8_t **out)
+{
+    size_t output_share = 1 + random_below(random, 8);
+    for (size_t i = 0; i < GF_ORDER; i++) {
+        bool is_input = random_below(random, 8) >= output_share;
+        in[i] = is_input ? input[i] + (offset + 3 * i) % 64 : NULL;
+        out[i] = !is_input && random_below(random, 8) == 0 ? actual[i] + (offset + i) % 64 : NULL;
+    }
+    memset(actual, 0xA5, sizeof(actual));
+    memset(expected, 0xA5, sizeof(expected));
+}
+
+static void check_interpolation(const kernel_set *level, random_source *random, size_t width)
+{
+    const uint8_t *in[GF_ORDER];
+    uint8_t *out[GF_ORDER];
+    uint8_t scales[GF_ORDER];
+    choose_rows(random, width, in, out);
+    for (size_t i = 0; i < GF_ORDER; i++) {
+        scales[i] = (uint8_t)random_below(random, GF_ORDER);
+    }
+    level->interpolate(&(gf_transform){in, out, scales, width});
+    for (size_t e = 0; e < GF_ORDER; e++) {
+        for (size_t i = 0; out[e] && i < GF_ORDER; i++) {
+            logs[0][i] = gf_log_subtract(scales[i], gf_log_add(scales[e], gf_get()->log_sum[e][i]));
+        }
+        uint8_t *row = expected[e] + (width + e) % 64;
+        kernels_level(0)->multiply(
+            &(gf_product){(const uint8_t(*)[256])logs, in, &row, GF_ORDER, out[e] != NULL, width});
+    }
+    assert_true(memcmp(actual, expected, sizeof(actual)) == 0);
+}
+
+/* The sums against 1, x, x^2 and so on. */
+static void sum_powers(const uint8_t *const *rows, unsigned count, size_t width,
+                       uint8_t (*sums)[LONGEST])
+{
+    uint8_t *out[FOLD_LARGE];
+    for (unsigned j = 0; j < count; j++) {
+        out[j] = sums[j];
+    }
+    kernels_level(1)->multiply(
+        &(gf_product){gf_get()->log_power, rows, out, GF_ORDER, count, width});
+}
+
+static void check_fold(const kernel_set *level, random_source *random, size_t width, unsigned count)
+{
+    const uint8_t *in[GF_ORDER];
+    uint8_t *out[GF_ORDER];
+    choose_rows(random, width, in, out);
+    memset(out, 0, sizeof(out));
+    for (size_t u = 256 - count; u < 256; u++) {
+        out[gf_get()->point_log[u]] = actual[gf_get()->point_log[u]] + (width + u) % 64;
+    }
+    level->fold(&(gf_transform){in, out, NULL, width}, count);
+
+    uint8_t sums[2][FOLD_LARGE][LONGEST] = {0};
+    sum_powers(in, count, width, sums[0]);
+    sum_powers((const uint8_t *const *)out, count, width, sums[1]);
+    assert_true(memcmp(sums[0], sums[1], sizeof(sums[0])) == 0);
+    for (size_t i = 0; i < GF_ORDER; i++) {
+        if (out[i]) {
+            memset(out[i], 0xA5, width);
+        }
+    }
+    assert_true(memcmp(actual, expected, sizeof(actual)) == 0);
+}
+
+/* The rows of one call have every alignment among them. */
+static void test_transforms(void **state)
+{
+    (void)state;
+    random_source random = {3};
+    fill_randomly(&random, input[0], sizeof(input));
+    bool has_any = false;
+    for (unsigned level = 0; kernels_level(level); level++) {
+        for (size_t width = 1; kernels_level(level)->interpolate && width <= 200; width++) {
+            check_interpolation(kernels_level(level), &random, width);
+            check_fold(kernels_level(level), &random, width, FOLD_SMALL);
+            check_fold(kernels_level(level), &random, width, FOLD_LARGE);
+            has_any = true;
+        }
+    }
+    if (!has_any) {
+        skip();
     }
 }
 
@@ -92,6 +182,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_products),
+        cmocka_unit_test(test_transforms),
         cmocka_unit_test(test_transpositions),
     };
     for (unsigned level = 0; kernels_level(level); level++) {

@@ -1,0 +1,186 @@
+/* With x_i = a^i, a word c is a codeword when the sum of c_i * p(x_i) is 0 for every polynomial p
+ * of degree below n - k. Take for p the polynomial G(x) / (x + x_e), which vanishes at every erased
+ * position but e. Then
+ *
+ *     c_e = the sum over the known i of c_i * G(x_i) / ((x_i + x_e) * G'(x_e))
+ *
+ * so the matrix comes in closed form, with nothing to invert. There are three ways to apply it:
+ *
+ * - A product takes a term for each known and each wanted row, which suits short codes.
+ * - With few erasures p has a low degree, so any word with the same sums does as well as c. The
+ *   known rows are folded into such a word of 16 or 32 symbols, and the product is taken of that.
+ * - Two Fourier transforms cost the same for any number of erasures. */
+#include "fec/rs_erasures.h"
+
+#include <string.h>
+
+#include "base/util.h"
+#include "fec/gf.h"
+
+/* What the transforms take, in terms of a product, as measured with AVX2. */
+#define SMALL_FOLD_COST 1000
+#define LARGE_FOLD_COST 1250
+#define TRANSFORM_COST 3600
+
+#define FOLDED_WIDTH 256 /* columns that are folded at once */
+
+void erasure_pattern_init(erasure_pattern *self, unsigned n, const uint8_t *states,
+                          row_state trusted)
+{
+    const gf_tables *gf = gf_get();
+    uint8_t log_g[256] = {0};
+    *self = (erasure_pattern){.n = n};
+    for (unsigned e = 0; e < n; e++) {
+        if (states[e] >= trusted) {
+            continue;
+        }
+        self->is_erased[e] = true;
+        self->erased++;
+        for (unsigned i = 0; i < 256; i++) {
+            log_g[i] = gf_log_add(log_g[i], gf->log_sum[e][i]);
+        }
+    }
+    memcpy(self->log_g, log_g, sizeof(log_g));
+}
+
+static unsigned folded_size(const erasure_pattern *pattern)
+{
+    return pattern->erased <= FOLD_SMALL ? FOLD_SMALL : FOLD_LARGE;
+}
+
+static solving_method cheapest_method(const rs_solver *self)
+{
+    const erasure_pattern *pattern = &self->pattern;
+    unsigned product = self->outputs * (pattern->n - pattern->erased);
+    if (!self->kernels->interpolate) {
+        return SOLVE_BY_PRODUCT;
+    }
+    if (pattern->erased > FOLD_LARGE) {
+        return product <= TRANSFORM_COST ? SOLVE_BY_PRODUCT : SOLVE_BY_TRANSFORM;
+    }
+    unsigned size = folded_size(pattern);
+    unsigned folding = size == FOLD_SMALL ? SMALL_FOLD_COST : LARGE_FOLD_COST;
+    return product <= folding + self->outputs * size ? SOLVE_BY_PRODUCT : SOLVE_BY_FOLDING;
+}
+
+static void fill_row(uint8_t *restrict logs, const uint8_t *restrict log_g,
+                     const uint8_t *restrict log_sum, uint8_t log_derivative)
+{
+    for (unsigned i = 0; i < 256; i++) {
+        logs[i] = gf_log_subtract(gf_log_subtract(log_g[i], log_sum[i]), log_derivative);
+    }
+}
+
+void rs_solver_init(rs_solver *self, const erasure_pattern *pattern, unsigned first_wanted)
+{
+    const gf_tables *gf = gf_get();
+    self->kernels = kernels_get();
+    self->pattern = *pattern;
+    self->outputs = 0;
+    for (unsigned e = first_wanted; e < pattern->n; e++) {
+        if (pattern->is_erased[e]) {
+            self->wanted[self->outputs++] = (uint8_t)e;
+        }
+    }
+    self->method = cheapest_method(self);
+    for (unsigned r = 0; self->method != SOLVE_BY_TRANSFORM && r < self->outputs; r++) {
+        unsigned e = self->wanted[r];
+        fill_row(self->logs[r], pattern->log_g, gf->log_sum[e], pattern->log_g[e]);
+    }
+}
+
+void rs_solver_init_encoding(rs_solver *self, rs_code code)
+{
+    uint8_t states[RS_MAX_N];
+    memset(states, ROW_CLEAN, sizeof(states));
+    memset(states, ROW_MISSING, rs_parity(code));
+    erasure_pattern pattern;
+    erasure_pattern_init(&pattern, code.n, states, ROW_CLEAN);
+    rs_solver_init(self, &pattern, 0);
+}
+
+/* Fills `in` up to `count`, with NULL for what is erased or beyond n. */
+static void list_known(const erasure_pattern *pattern, rs_rows rows, unsigned count,
+                       const uint8_t **in)
+{
+    for (unsigned i = 0; i < count; i++) {
+        in[i] = i < pattern->n && !pattern->is_erased[i] ? rs_row(rows, i) : NULL;
+    }
+}
+
+static void multiply(const rs_solver *self, const uint8_t *const *in, unsigned inputs, rs_rows rows)
+{
+    uint8_t *out[RS_MAX_N];
+    for (unsigned r = 0; r < self->outputs; r++) {
+        out[r] = rs_row(rows, self->wanted[r]);
+    }
+    self->kernels->multiply(&(gf_product){self->logs, in, out, inputs, self->outputs, rows.width});
+}
+
+static void add_row(uint8_t *to, const uint8_t *from, size_t size)
+{
+    typedef uint8_t vector __attribute__((vector_size(16), aligned(1), may_alias));
+    size_t at = 0;
+    for (; at + sizeof(vector) <= size; at += sizeof(vector)) {
+        *(vector *)(to + at) ^= *(const vector *)(from + at);
+    }
+    for (; at < size; at++) {
+        to[at] ^= from[at];
+    }
+}
+
+/* At an erased position p is 0, or for that row itself 1, and logarithms cannot say 0. So a folded
+ * symbol there is left out of the product, and added to its own row afterwards. */
+static void solve_by_folding(const rs_solver *self, rs_rows rows)
+{
+    const gf_tables *gf = gf_get();
+    const erasure_pattern *pattern = &self->pattern;
+    _Alignas(64) uint8_t folded[FOLD_LARGE][FOLDED_WIDTH];
+    const uint8_t *known[GF_ORDER];
+    uint8_t *out[GF_ORDER] = {0};
+    const uint8_t *in[GF_ORDER] = {0};
+    unsigned size = folded_size(pattern);
+    for (unsigned j = 0; j < size; j++) {
+        unsigned i = gf->point_log[256 - size + j];
+        out[i] = folded[j];
+        in[i] = pattern->is_erased[i] ? NULL : folded[j];
+    }
+    for (size_t first = 0; first < rows.width; first += FOLDED_WIDTH) {
+        rs_rows part = {rows.first + first, rows.stride, MIN(FOLDED_WIDTH, rows.width - first)};
+        list_known(pattern, part, GF_ORDER, known);
+        self->kernels->fold(&(gf_transform){known, out, NULL, part.width}, size);
+        multiply(self, in, GF_ORDER, part);
+        for (unsigned r = 0; r < self->outputs; r++) {
+            if (out[self->wanted[r]]) {
+                add_row(rs_row(part, self->wanted[r]), out[self->wanted[r]], part.width);
+            }
+        }
+    }
+}
+
+static void solve_by_transform(const rs_solver *self, rs_rows rows)
+{
+    const uint8_t *in[GF_ORDER];
+    uint8_t *out[GF_ORDER] = {0};
+    list_known(&self->pattern, rows, GF_ORDER, in);
+    for (unsigned r = 0; r < self->outputs; r++) {
+        out[self->wanted[r]] = rs_row(rows, self->wanted[r]);
+    }
+    self->kernels->interpolate(&(gf_transform){in, out, self->pattern.log_g, rows.width});
+}
+
+void rs_solver_run(const rs_solver *self, rs_rows rows)
+{
+    if (self->outputs == 0 || rows.width == 0) {
+        return;
+    }
+    if (self->method == SOLVE_BY_TRANSFORM) {
+        solve_by_transform(self, rows);
+    } else if (self->method == SOLVE_BY_FOLDING) {
+        solve_by_folding(self, rows);
+    } else {
+        const uint8_t *in[RS_MAX_N];
+        list_known(&self->pattern, rows, self->pattern.n, in);
+        multiply(self, in, self->pattern.n, rows);
+    }
+}
