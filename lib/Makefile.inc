@@ -34,7 +34,7 @@ libcore_la_SOURCES = \
 	lib/fec/rs_erasures.c lib/fec/rs_erasures.h \
 	lib/fec/rs_locator.c lib/fec/rs_locator.h \
 	lib/fec/rs_region.c lib/fec/rs_region.h \
-	lib/j2k/bit_reader.h \
+	lib/j2k/bit_reader.c lib/j2k/bit_reader.h \
 	lib/j2k/cinema.c lib/j2k/cinema.h \
 	lib/j2k/codestream.c lib/j2k/codestream.h \
 	lib/j2k/coding.c lib/j2k/coding.h \
@@ -46,8 +46,10 @@ libcore_la_SOURCES = \
 	lib/j2k/packet_index.c lib/j2k/packet_index.h \
 	lib/j2k/packet_lengths.c lib/j2k/packet_lengths.h \
 	lib/j2k/packet_walk.c lib/j2k/packet_walk.h \
+	lib/j2k/precinct.c lib/j2k/precinct.h \
 	lib/j2k/progression.c lib/j2k/progression.h \
 	lib/j2k/rewrite.c lib/j2k/rewrite.h \
+	lib/j2k/tag_tree.h \
 	lib/j2k/tile.c lib/j2k/tile.h \
 	lib/j2k/tlm.c lib/j2k/tlm.h \
 	lib/uep/allocation.c lib/uep/allocation.h \
@@ -77,6 +79,7 @@ libcore_la_SOURCES = \
 	lib/segments/frame_start.c lib/segments/frame_start.h \
 	lib/segments/intake.c lib/segments/intake.h \
 	lib/segments/layout.c lib/segments/layout.h \
+	lib/segments/main_epb.c lib/segments/main_epb.h \
 	lib/segments/mender.c lib/segments/mender.h \
 	lib/segments/miscorrection.c lib/segments/miscorrection.h \
 	lib/segments/part_mender.c lib/segments/part_mender.h \

@@ -81,11 +81,11 @@ void buffer_set_uint(buffer *out, size_t at, uint64_t value, size_t width)
     }
 }
 
-bool list_grow(void *items, size_t *capacity, size_t item_size, bool *failed)
+bool list_grow(void *items, size_t *capacity, size_t least, size_t item_size, bool *failed)
 {
     void *old;
     memcpy(&old, items, sizeof(old));
-    size_t wanted = *capacity ? 2 * *capacity : 16;
+    size_t wanted = MAX(least, *capacity ? 2 * *capacity : 16);
     void *grown = *failed ? NULL : reallocarray(old, wanted, item_size);
     if (!grown) {
         *failed = true;

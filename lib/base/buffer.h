@@ -52,12 +52,16 @@ static inline void store_uint(uint8_t *to, uint64_t value, size_t width)
     }
 
 #define LIST_PUSH(list, ...)                                                                       \
-    ((list)->count < (list)->capacity ||                                                           \
-             list_grow(&(list)->items, &(list)->capacity, sizeof(*(list)->items), &(list)->failed) \
+    (LIST_RESERVE(list, (list)->count + 1)                                                         \
          ? (void)((list)->items[(list)->count] = (__VA_ARGS__), (list)->count++)                   \
          : (void)0)
 
-/* For LIST_PUSH. `items` is the address of the list's pointer. */
-bool list_grow(void *items, size_t *capacity, size_t item_size, bool *failed);
+/* Makes room for `wanted` items in all. Returns false without memory. */
+#define LIST_RESERVE(list, wanted)                                                                 \
+    ((wanted) <= (list)->capacity || list_grow(&(list)->items, &(list)->capacity, wanted,          \
+                                               sizeof(*(list)->items), &(list)->failed))
+
+/* For the macros above. `items` is the address of the list's pointer. */
+bool list_grow(void *items, size_t *capacity, size_t least, size_t item_size, bool *failed);
 
 #endif

@@ -8,6 +8,7 @@
 #define ARRAY_LENGTH(array) (sizeof(array) / sizeof((array)[0]))
 
 #define ALWAYS_INLINE inline __attribute__((always_inline))
+#define NEVER_INLINE __attribute__((noinline))
 
 static inline uint64_t divide_up(uint64_t dividend, uint64_t divisor)
 {

@@ -20,6 +20,9 @@ static void number_points(void)
     }
     for (unsigned u = 1; u < 256; u++) {
         tables.point_log[u] = tables.log[points[u]];
+        for (unsigned i = 0; i < GF_ORDER; i++) {
+            tables.log_sum_by_point[i][u] = tables.log_sum[i][tables.point_log[u]];
+        }
     }
 }
 

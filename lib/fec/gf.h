@@ -2,6 +2,7 @@
 #ifndef FEC_GF_H
 #define FEC_GF_H
 
+#include <stddef.h>
 #include <stdint.h>
 
 #define GF_ORDER 255 /* of the multiplicative group */
@@ -17,6 +18,7 @@ typedef struct {
     /* Cantor's basis has b_0 = 1 and b_(j+1)^2 + b_(j+1) = b_j. Point number u is the sum of the
      * b_j for the bits j of u, and this is its logarithm; point 0 has none. */
     uint8_t point_log[256];
+    uint8_t log_sum_by_point[GF_ORDER][256]; /* log_sum[i][point_log[u]] */
 } gf_tables;
 
 /* Built on first use, from any thread. */
@@ -27,16 +29,26 @@ static inline uint8_t gf_divide(const gf_tables *gf, uint8_t dividend, uint8_t d
     return dividend ? gf->exp[gf->log[dividend] + GF_ORDER - gf->log[divisor]] : 0;
 }
 
-/* Modulo 255, in a form that compilers vectorise. */
-static inline uint8_t gf_log_add(uint8_t a, uint8_t b)
+/* For 16 elements or logarithms at once, wherever they lie. */
+typedef uint8_t gf_vector __attribute__((vector_size(16), aligned(1), may_alias));
+
+/* Modulo 255. A comparison of vectors gives -1 for true. */
+static inline gf_vector gf_log_add(gf_vector a, gf_vector b)
 {
-    uint8_t room = (uint8_t)(GF_ORDER - b);
-    return (uint8_t)(a + b + (a >= room));
+    return a + b - (gf_vector)(a >= GF_ORDER - b);
 }
 
-static inline uint8_t gf_log_subtract(uint8_t a, uint8_t b)
+static inline gf_vector gf_log_subtract(gf_vector a, gf_vector b)
 {
-    return (uint8_t)(a - b - (a < b));
+    return a - b + (gf_vector)(a < b);
+}
+
+/* to[i] += logs[i], for at least `count` logarithms, in whole vectors. */
+static inline void gf_add_logs(uint8_t *to, const uint8_t *logs, size_t count)
+{
+    for (size_t i = 0; i < count; i += sizeof(gf_vector)) {
+        *(gf_vector *)(to + i) = gf_log_add(*(gf_vector *)(to + i), *(const gf_vector *)(logs + i));
+    }
 }
 
 #endif

@@ -22,7 +22,7 @@ typedef struct {
     const uint8_t *index; /* of each staged input in a row of `logs` */
     unsigned inputs;
     const uint8_t (*logs)[256]; /* from the group's first row on */
-    uint8_t *out[MAX_GROUP];
+    uint8_t *const *out;
 } group_job;
 
 typedef struct {
@@ -48,10 +48,11 @@ static ALWAYS_INLINE void drive_chunk(kernel_shape kernel, const gf_product *job
     }
     for (unsigned first = 0; first < job->outputs; first += kernel.group) {
         unsigned outputs = MIN(kernel.group, job->outputs - first);
-        group_job group = {&staged, live->index, live->count, job->logs + first, {0}};
+        uint8_t *out[MAX_GROUP];
+        group_job group = {&staged, live->index, live->count, job->logs + first, out};
         for (unsigned r = 0; r < outputs; r++) {
-            group.out[r] = is_narrow ? padded[r] : job->out[first + r] + column;
-            __builtin_prefetch(group.out[r] + kernel.chunk);
+            out[r] = is_narrow ? padded[r] : job->out[first + r] + column;
+            __builtin_prefetch(out[r] + kernel.chunk);
         }
         kernel.accumulate(&group, outputs);
         for (unsigned r = 0; is_narrow && r < outputs; r++) {

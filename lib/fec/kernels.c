@@ -41,9 +41,10 @@ void plain_multiply(const gf_product *job)
 
 void plain_transpose(const transposition *job)
 {
-    for (size_t r = 0; r < job->rows; r++) {
-        for (size_t c = 0; c < job->columns; c++) {
-            job->to[c * job->to_stride + r] = job->from[r * job->from_stride + c];
+    transposition fixed = *job; /* or every store could change it */
+    for (size_t r = 0; r < fixed.rows; r++) {
+        for (size_t c = 0; c < fixed.columns; c++) {
+            fixed.to[c * fixed.to_stride + r] = fixed.from[r * fixed.from_stride + c];
         }
     }
 }

@@ -81,14 +81,6 @@ rs_verdict rs_verdict_on_codeword(rs_code code)
     return 8 * rs_parity(code) < CERTAIN_BITS ? RS_DOUBTFUL : RS_UNCHANGED;
 }
 
-static void fill_syndrome_row(uint8_t *restrict logs, const uint8_t *restrict log_g,
-                              const uint8_t *restrict log_power)
-{
-    for (unsigned i = 0; i < 256; i++) {
-        logs[i] = gf_log_add(log_g[i], log_power[i]);
-    }
-}
-
 /* Returns the number of bytes corrected, or -1. */
 static int correct_column(const corrector *self, const uint8_t *syndromes, size_t column)
 {
@@ -183,7 +175,8 @@ size_t rs_correct_rows(rs_code code, rs_rows rows, const uint8_t *states, uint8_
     self.certain_errors =
         count_certain_errors(count_rows(states, code.n, ROW_NOISY), self.syndromes);
     for (unsigned j = 0; j < self.syndromes; j++) {
-        fill_syndrome_row(self.logs[j], self.pattern.log_g, self.gf->log_power[j]);
+        gf_add_logs(memcpy(self.logs[j], self.pattern.log_g, sizeof(self.logs[j])),
+                    self.gf->log_power[j], code.n);
     }
 
     size_t corrected = 0;

@@ -22,25 +22,20 @@
 #define LARGE_FOLD_COST 1250
 #define TRANSFORM_COST 3600
 
-#define FOLDED_WIDTH 256 /* columns that are folded at once */
+#define FOLDED_WIDTH 512 /* columns that are folded at once */
 
 void erasure_pattern_init(erasure_pattern *self, unsigned n, const uint8_t *states,
                           row_state trusted)
 {
     const gf_tables *gf = gf_get();
-    uint8_t log_g[256] = {0};
     *self = (erasure_pattern){.n = n};
     for (unsigned e = 0; e < n; e++) {
-        if (states[e] >= trusted) {
-            continue;
-        }
-        self->is_erased[e] = true;
-        self->erased++;
-        for (unsigned i = 0; i < 256; i++) {
-            log_g[i] = gf_log_add(log_g[i], gf->log_sum[e][i]);
+        if (states[e] < trusted) {
+            self->is_erased[e] = true;
+            self->erased++;
+            gf_add_logs(self->log_g, gf->log_sum[e], n);
         }
     }
-    memcpy(self->log_g, log_g, sizeof(log_g));
 }
 
 static unsigned folded_size(const erasure_pattern *pattern)
@@ -63,17 +58,46 @@ static solving_method cheapest_method(const rs_solver *self)
     return product <= folding + self->outputs * size ? SOLVE_BY_PRODUCT : SOLVE_BY_FOLDING;
 }
 
-static void fill_row(uint8_t *restrict logs, const uint8_t *restrict log_g,
-                     const uint8_t *restrict log_sum, uint8_t log_derivative)
+static void fill_row(uint8_t *logs, const uint8_t *log_g, const uint8_t *log_sum,
+                     uint8_t log_derivative, unsigned count)
 {
-    for (unsigned i = 0; i < 256; i++) {
-        logs[i] = gf_log_subtract(gf_log_subtract(log_g[i], log_sum[i]), log_derivative);
+    for (size_t i = 0; i < count; i += sizeof(gf_vector)) {
+        gf_vector quotient =
+            gf_log_subtract(*(const gf_vector *)(log_g + i), *(const gf_vector *)(log_sum + i));
+        *(gf_vector *)(logs + i) = gf_log_subtract(quotient, (gf_vector){0} + log_derivative);
+    }
+}
+
+static void fill_matrix(rs_solver *self)
+{
+    const erasure_pattern *pattern = &self->pattern;
+    for (unsigned r = 0; r < self->outputs; r++) {
+        unsigned e = self->wanted[r];
+        fill_row(self->logs[r], pattern->log_g, gf_get()->log_sum[e], pattern->log_g[e],
+                 pattern->n);
+    }
+}
+
+static void fill_folded_matrix(rs_solver *self)
+{
+    const gf_tables *gf = gf_get();
+    const erasure_pattern *pattern = &self->pattern;
+    unsigned size = folded_size(pattern);
+    uint8_t log_g[FOLD_LARGE] = {0};
+    for (unsigned e = 0; e < pattern->n; e++) {
+        if (pattern->is_erased[e]) {
+            gf_add_logs(log_g, gf->log_sum_by_point[e] + 256 - size, size);
+        }
+    }
+    for (unsigned r = 0; r < self->outputs; r++) {
+        unsigned e = self->wanted[r];
+        fill_row(self->logs[r], log_g, gf->log_sum_by_point[e] + 256 - size, pattern->log_g[e],
+                 size);
     }
 }
 
 void rs_solver_init(rs_solver *self, const erasure_pattern *pattern, unsigned first_wanted)
 {
-    const gf_tables *gf = gf_get();
     self->kernels = kernels_get();
     self->pattern = *pattern;
     self->outputs = 0;
@@ -83,9 +107,10 @@ void rs_solver_init(rs_solver *self, const erasure_pattern *pattern, unsigned fi
         }
     }
     self->method = cheapest_method(self);
-    for (unsigned r = 0; self->method != SOLVE_BY_TRANSFORM && r < self->outputs; r++) {
-        unsigned e = self->wanted[r];
-        fill_row(self->logs[r], pattern->log_g, gf->log_sum[e], pattern->log_g[e]);
+    if (self->method == SOLVE_BY_PRODUCT) {
+        fill_matrix(self);
+    } else if (self->method == SOLVE_BY_FOLDING) {
+        fill_folded_matrix(self);
     }
 }
 
@@ -119,10 +144,9 @@ static void multiply(const rs_solver *self, const uint8_t *const *in, unsigned i
 
 static void add_row(uint8_t *to, const uint8_t *from, size_t size)
 {
-    typedef uint8_t vector __attribute__((vector_size(16), aligned(1), may_alias));
     size_t at = 0;
-    for (; at + sizeof(vector) <= size; at += sizeof(vector)) {
-        *(vector *)(to + at) ^= *(const vector *)(from + at);
+    for (; at + sizeof(gf_vector) <= size; at += sizeof(gf_vector)) {
+        *(gf_vector *)(to + at) ^= *(const gf_vector *)(from + at);
     }
     for (; at < size; at++) {
         to[at] ^= from[at];
@@ -133,23 +157,22 @@ static void add_row(uint8_t *to, const uint8_t *from, size_t size)
  * symbol there is left out of the product, and added to its own row afterwards. */
 static void solve_by_folding(const rs_solver *self, rs_rows rows)
 {
-    const gf_tables *gf = gf_get();
     const erasure_pattern *pattern = &self->pattern;
     _Alignas(64) uint8_t folded[FOLD_LARGE][FOLDED_WIDTH];
     const uint8_t *known[GF_ORDER];
     uint8_t *out[GF_ORDER] = {0};
-    const uint8_t *in[GF_ORDER] = {0};
+    const uint8_t *in[FOLD_LARGE];
     unsigned size = folded_size(pattern);
     for (unsigned j = 0; j < size; j++) {
-        unsigned i = gf->point_log[256 - size + j];
+        unsigned i = gf_get()->point_log[256 - size + j];
         out[i] = folded[j];
-        in[i] = pattern->is_erased[i] ? NULL : folded[j];
+        in[j] = pattern->is_erased[i] ? NULL : folded[j];
     }
     for (size_t first = 0; first < rows.width; first += FOLDED_WIDTH) {
         rs_rows part = {rows.first + first, rows.stride, MIN(FOLDED_WIDTH, rows.width - first)};
         list_known(pattern, part, GF_ORDER, known);
         self->kernels->fold(&(gf_transform){known, out, NULL, part.width}, size);
-        multiply(self, in, GF_ORDER, part);
+        multiply(self, in, size, part);
         for (unsigned r = 0; r < self->outputs; r++) {
             if (out[self->wanted[r]]) {
                 add_row(rs_row(part, self->wanted[r]), out[self->wanted[r]], part.width);

@@ -67,6 +67,20 @@ static bool is_undamaged(rs_solver *encoder, batch at, const uint8_t *data, cons
     return memcmp(expected, parity, at.rows.width * rs_parity(at.code)) == 0;
 }
 
+bool rs_region_is_undamaged(rs_code code, span data, const uint8_t *parity)
+{
+    _Alignas(64) uint8_t scratch[SCRATCH_SIZE];
+    rs_solver encoder;
+    encoder.pattern.n = 0;
+    for (batch at = {0}; batch_next(&at, code, data.size, scratch);) {
+        if (!is_undamaged(&encoder, at, data.data + at.first * code.k,
+                          parity + at.first * rs_parity(code))) {
+            return false;
+        }
+    }
+    return true;
+}
+
 static size_t correct_batch(batch at, uint8_t *data, uint8_t *parity, uint8_t *verdicts)
 {
     uint8_t states[RS_MAX_N];

@@ -26,6 +26,8 @@ typedef struct {
 
 void rs_region_encode(rs_code code, span data, uint8_t *parity);
 
+bool rs_region_is_undamaged(rs_code code, span data, const uint8_t *parity);
+
 /* Corrects errors in data and parity, with an rs_verdict for each codeword. Returns the number of
  * bytes corrected. */
 size_t rs_region_correct(rs_region region, uint8_t *verdicts);

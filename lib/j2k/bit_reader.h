@@ -1,5 +1,7 @@
 /* The bits of a packet header: a byte that follows FF carries only seven (T.800 B.10.1). Past the
- * end of the bytes come zeros, and bits_end() says so. */
+ * end of the bytes come zeros, and bits_end() says so.
+ *
+ * A reader is meant to live in registers, so what is not inlined takes only its parts. */
 #ifndef J2K_BIT_READER_H
 #define J2K_BIT_READER_H
 
@@ -10,106 +12,108 @@
 
 typedef struct {
     span bytes;
-    size_t at;       /* the next byte to load; it counts on past the end */
-    uint64_t window; /* the next bit is the top one */
+    size_t at;            /* the next byte to load; it counts on past the end */
+    bool has_short_bytes; /* among those loaded */
+} bit_source;
+
+typedef struct {
+    uint64_t bits; /* the next is the top one; those beyond `held` are 0 */
     unsigned held;
+} bit_window;
+
+typedef struct {
+    bit_source *source;
+    bit_window window;
 } bit_reader;
 
 #define BITS_MAX_READ 32
 
-static inline unsigned bits_in_byte(span bytes, size_t at)
-{
-    return at > 0 && at <= bytes.size && bytes.data[at - 1] == 0xFF ? 7 : 8;
-}
+/* Of each byte: AMD's processors take longer over the instruction that x86-64 has for this. */
+extern const uint8_t bits_leading_zeros[256];
 
-/* Makes sure of BITS_MAX_READ bits. */
-static inline void bits_fill(bit_reader *in)
-{
-    while (in->held < BITS_MAX_READ) {
-        unsigned count = bits_in_byte(in->bytes, in->at);
-        uint64_t byte = in->at < in->bytes.size ? in->bytes.data[in->at] : 0;
-        in->window |= byte << (64 - count) >> in->held;
-        in->held += count;
-        in->at++;
-    }
-}
+/* Loads bytes one by one, until at least 56 bits are held. */
+bit_window bits_refill(bit_source *source, bit_window window);
 
-/* Loads all that fits at once, unless there is an FF in the way. Doing this once for each
- * code-block leaves bits_fill() nothing to do, and so no branch to mispredict. */
-static inline void bits_top_up(bit_reader *in)
+/* The size of the header, which never ends on FF. It exceeds the bytes if they ran out. */
+size_t bits_end(const bit_source *source, unsigned unread);
+
+/* Doing this once for each code-block all but always leaves bits_need() nothing to do, and so no
+ * branch to mispredict. */
+static ALWAYS_INLINE void bits_top_up(bit_reader *in)
 {
     const uint64_t ones = UINT64_C(0x0101010101010101);
-    uint64_t word; /* from the byte before the next one */
-    if (in->at == 0 || in->at + sizeof(word) - 1 > in->bytes.size) {
+    bit_source *source = in->source;
+    uint64_t word = UINT64_MAX; /* from the byte before the next one */
+    if (source->at > 0 && source->at + sizeof(word) - 1 <= source->bytes.size) {
+        memcpy(&word, source->bytes.data + source->at - 1, sizeof(word));
+    }
+    if ((~word - ones) & word & ones << 7) { /* there is an FF */
+        in->window = bits_refill(source, in->window);
         return;
     }
-    memcpy(&word, in->bytes.data + in->at - 1, sizeof(word));
-    if ((~word - ones) & word & ones << 7) {
-        return;
+    source->at += (63 - in->window.held) / 8;
+    in->window.bits |= be64toh(word) << 8 >> in->window.held;
+    in->window.held |= 56;
+    in->window.bits &= ~(UINT64_MAX >> in->window.held);
+}
+
+static ALWAYS_INLINE void bits_need(bit_reader *in, unsigned count)
+{
+    if (__builtin_expect(in->window.held < count, 0)) {
+        in->window = bits_refill(in->source, in->window);
     }
-    unsigned count = (63 - in->held) / 8;
-    in->window |= be64toh(word) << 8 >> in->held;
-    in->held += 8 * count;
-    in->window &= ~(UINT64_MAX >> in->held);
-    in->at += count;
 }
 
-static inline void bits_drop(bit_reader *in, unsigned count)
+static ALWAYS_INLINE void bits_drop(bit_reader *in, unsigned count)
 {
-    in->window <<= count;
-    in->held -= count;
+    in->window.bits <<= count;
+    in->window.held -= count;
 }
 
-/* Reads 1 to BITS_MAX_READ bits. */
-static inline uint32_t bits_read(bit_reader *in, unsigned count)
+/* Of 1 to BITS_MAX_READ bits. */
+static ALWAYS_INLINE uint32_t bits_peek(bit_reader *in, unsigned count)
 {
-    bits_fill(in);
-    uint32_t value = (uint32_t)(in->window >> (64 - count));
+    bits_need(in, count);
+    return (uint32_t)(in->window.bits >> (64 - count));
+}
+
+static ALWAYS_INLINE uint32_t bits_read(bit_reader *in, unsigned count)
+{
+    uint32_t value = bits_peek(in, count);
     bits_drop(in, count);
     return value;
 }
 
 /* Reads zeros up to and including a one, but stops after `most` zeros. Returns how many. */
-static inline unsigned bits_read_zeros(bit_reader *in, unsigned most)
+static ALWAYS_INLINE unsigned bits_read_zeros(bit_reader *in, unsigned most)
 {
-    bits_fill(in);
-    unsigned few = (unsigned)__builtin_clzll(in->window | 1);
-    if (few < MIN(most, BITS_MAX_READ)) {
-        bits_drop(in, few + 1);
-        return few;
+    unsigned zeros = 0;
+    while (zeros < most && !bits_read(in, 1)) {
+        zeros++;
     }
-    unsigned total = 0;
-    while (total < most) {
-        bits_fill(in);
-        unsigned limit = MIN(most - total, BITS_MAX_READ);
-        unsigned zeros = (unsigned)__builtin_clzll(in->window | 1);
-        if (zeros < limit) {
-            bits_drop(in, zeros + 1);
-            return total + zeros;
-        }
-        bits_drop(in, limit);
-        total += limit;
+    return zeros;
+}
+
+/* The same in one step, for runs whose lengths vary too much to predict. */
+static ALWAYS_INLINE unsigned bits_count_zeros(bit_reader *in, unsigned most)
+{
+    unsigned zeros = bits_leading_zeros[in->window.bits >> 56];
+    if (__builtin_expect(zeros >= MIN(most, 8), 0)) {
+        return bits_read_zeros(in, most);
     }
-    return total;
+    bits_drop(in, zeros + 1);
+    return zeros;
 }
 
 /* Reads ones up to and including a zero, and returns how many, or 31 if there are more. */
-static inline unsigned bits_read_ones(bit_reader *in)
+static ALWAYS_INLINE unsigned bits_count_ones(bit_reader *in)
 {
-    bits_fill(in);
-    unsigned ones = (unsigned)__builtin_clzll(~in->window | UINT64_C(1) << 32);
+    unsigned ones = bits_leading_zeros[bits_peek(in, 8) ^ 0xFF];
+    if (__builtin_expect(ones == 8, 0)) {
+        ones = (unsigned)__builtin_clz(~bits_peek(in, BITS_MAX_READ) | 1);
+    }
     bits_drop(in, ones + 1);
     return ones;
-}
-
-/* The size of the header, which never ends on FF. It exceeds the bytes if they ran out. */
-static inline size_t bits_end(const bit_reader *in)
-{
-    size_t end = in->at;
-    for (unsigned unread = in->held; end > 0 && unread >= bits_in_byte(in->bytes, end - 1); end--) {
-        unread -= bits_in_byte(in->bytes, end - 1);
-    }
-    return end + (bits_in_byte(in->bytes, end) == 7);
 }
 
 #endif

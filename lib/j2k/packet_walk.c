@@ -93,7 +93,10 @@ static jpwl_status read_header(tile_walk *walk, span bytes, size_t *at, jpwl_err
 static size_t sop_size(const tile_walk *walk)
 {
     reader in = reader_at(part_bytes(walk), walk->at);
-    bool is_sop = reader_u32(&in) == SOP_OPENING;
+    if (reader_u8(&in) != 0xFF) {
+        return 0;
+    }
+    bool is_sop = reader_uint(&in, 3) == (SOP_OPENING & 0xFFFFFF);
     /* With packed headers this packet may have no bytes here, and the SOP be a later one's. */
     bool is_ours = reader_u16(&in) == (uint16_t)walk->next || !walk->packed;
     return is_sop && is_ours && !in.failed ? SOP_SIZE : 0;
@@ -113,7 +116,8 @@ static jpwl_status read_packet(tile_walk *walk, jpwl_error *error)
 {
     frame_walk *frame = walk->frame;
     packet found = describe_next(walk);
-    size_t at = walk->at + sop_size(walk);
+    size_t header_start = walk->at + sop_size(walk);
+    size_t at = header_start;
     size_t relied_on = walk->at + (walk->tile.coding.may_have_sop ? SOP_SIZE : 0);
     if (walk->packed) {
         size_t header_end = walk->packed_at;
@@ -123,8 +127,8 @@ static jpwl_status read_packet(tile_walk *walk, jpwl_error *error)
     } else {
         TRY(harm_at(walk, at, at + 1) ? JPWL_ERR_FORMAT
                                       : read_header(walk, part_bytes(walk), &at, error));
-        relied_on = walk->at + sop_size(walk) + frame->header.size +
-                    (walk->tile.coding.has_eph ? MARKER_SIZE : 0);
+        relied_on =
+            header_start + frame->header.size + (walk->tile.coding.has_eph ? MARKER_SIZE : 0);
     }
     if (harm_at(walk, walk->at, relied_on) || is_cut_in_sop(walk) ||
         frame->header.body_size > walk->part->end - at) {

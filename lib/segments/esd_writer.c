@@ -110,7 +110,7 @@ static record make_record(sheet *self, size_t part, size_t first, size_t end)
 {
     const esd_writer *writer = self->writer;
     const packet *packets = writer->index->packets.items;
-    uint16_t value = take_value(self, first, end);
+    uint16_t value = writer->bodies ? take_value(self, first, end) : 0;
     if (self->fields.format.mode == MODE_BYTE_RANGE) {
         uint32_t shift =
             writer->bodies ? writer->bodies[part] - writer->stream->parts.items[part].body : 0;

@@ -4,6 +4,7 @@
 #include "segments/epc.h"
 #include "segments/foreign.h"
 #include "segments/frame_start.h"
+#include "segments/main_epb.h"
 #include "segments/mender.h"
 
 #define PROBE_SIZE (1u << 19) /* holds the EPC of any main header with up to seven EPBs */
@@ -27,14 +28,11 @@ static size_t stated_length(span input, size_t at)
 
 static size_t corrected_length(span input, epb first)
 {
-    buffer copy = {0};
-    buffer_put(&copy, span_slice(input, 0, MIN(input.size, PROBE_SIZE)));
-    mender mended = {.bytes = copy.data, .size = copy.size};
+    mender mended = mender_of(span_slice(input, 0, MIN(input.size, PROBE_SIZE)));
     bool is_mended =
         mender_take_fields(&mended, &first) && mender_mend_header(&mended, first, mended.size);
     size_t length = is_mended ? stated_length(mender_span(&mended), first.at) : 0;
     mender_free(&mended);
-    buffer_free(&copy);
     return length;
 }
 
@@ -46,7 +44,7 @@ static size_t probe(extent *self, span input, size_t limit)
     self->probed = input.size;
     epb first;
     if (self->depth == PROBE_NEVER ||
-        !mender_find_main(span_slice(input, 0, limit), searches ? &self->guesses : NULL, &first)) {
+        !main_epb_find(span_slice(input, 0, limit), searches ? &self->guesses : NULL, &first)) {
         return 0;
     }
     self->is_protected = true;

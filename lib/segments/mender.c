@@ -4,68 +4,30 @@
 
 #include "j2k/codestream.h"
 
-#define SIZ_END_WITHOUT_COMPONENTS 42
 #define MAX_EPB_SIZE (SEGMENT_HEAD + SEGMENT_MAX_BODY)
-#define ALWAYS_TRIED 16 /* components */
-#define MOST_EVIDENCE 128
 #define MAX_FAILED_TRIALS 200000 /* a second or two */
 
-static size_t main_l1_size(size_t components)
+/* Returns NULL without memory. */
+static uint8_t *edit(mender *self)
 {
-    return SIZ_END_WITHOUT_COMPONENTS + 3 * components + EPB_FIELDS_SIZE;
-}
-
-static bool can_try_components(span bytes, size_t components)
-{
-    return components > 0 && components <= MAX_COMPONENTS &&
-           main_l1_size(components) + rs_parity(CODE_MAIN_HEADER) <= bytes.size;
-}
-
-/* Decodes the first codeword of the main L1, which holds Csiz, as if there were `components`. */
-static bool try_components(span bytes, size_t components)
-{
-    rs_code code = CODE_MAIN_HEADER;
-    size_t l1_size = main_l1_size(components);
-    uint8_t word[RS_MAX_N];
-    rs_region region = {code, word, MIN(l1_size, code.k), word + code.k};
-    memcpy(region.data, bytes.data, region.size);
-    memcpy(region.parity, bytes.data + l1_size, rs_parity(code));
-    uint8_t verdict;
-    rs_region_correct(region, &verdict);
-    span corrected = {word, region.size};
-    return verdict != RS_FAILED && span_starts_with(corrected, SOC_SIZ) &&
-           peek_u16(corrected, CSIZ_OFFSET) == components;
-}
-
-/* Whether the bytes could still be the end of SIZ's list of components. Damage within the code's
- * capacity spares many of its subsampling factors, and few other bytes are so small. */
-static bool resembles_components(span bytes, size_t components)
-{
-    if (components <= ALWAYS_TRIED) {
-        return true;
+    if (self->copy.size == 0 && buffer_reserve(&self->copy, self->input.size + MARKER_SIZE)) {
+        buffer_put(&self->copy, self->input);
+        buffer_put_zeros(&self->copy, MARKER_SIZE);
+        self->bytes = self->copy.data;
     }
-    size_t evidence = MIN(components, MOST_EVIDENCE);
-    size_t small = 0;
-    for (size_t c = components - evidence; c < components; c++) {
-        const uint8_t *factors = bytes.data + SIZ_END_WITHOUT_COMPONENTS + 3 * c + 1;
-        small +=
-            (size_t)(factors[0] >= 1 && factors[0] <= 8) + (factors[1] >= 1 && factors[1] <= 8);
-    }
-    return small >= evidence / 4;
+    return self->copy.data;
 }
 
-bool mender_find_main(span bytes, uint32_t *guesses, epb *first)
+size_t mender_store_u16(mender *self, size_t at, size_t value)
 {
-    size_t components = peek_u16(bytes, CSIZ_OFFSET);
-    bool found = can_try_components(bytes, components) && try_components(bytes, components);
-    while (!found && guesses && can_try_components(bytes, *guesses + 1)) {
-        components = *guesses + 1;
-        found = resembles_components(bytes, components) && try_components(bytes, components);
-        *guesses += !found;
+    bool is_same = at + 2 <= self->size && peek_u16(mender_span(self), at) == value;
+    uint8_t *bytes = is_same ? NULL : edit(self);
+    if (!bytes) {
+        return 0;
     }
-    *first = (epb){.at = (uint32_t)(SIZ_END_WITHOUT_COMPONENTS + 3 * components),
-                   .own = CODE_MAIN_HEADER};
-    return found;
+    size_t changed = (size_t)(bytes[at] != value >> 8) + (bytes[at + 1] != (value & 0xFF));
+    store_uint(bytes + at, value, 2);
+    return changed;
 }
 
 static bool has_failure(const uint8_t *verdicts, size_t count)
@@ -93,7 +55,9 @@ bool mender_take_fields(mender *self, epb *block)
         self->failed_trials++;
         return false;
     }
-    memcpy(self->bytes + block->l1_start, copy, size);
+    if (corrected > 0 && edit(self)) {
+        memcpy(self->copy.data + block->l1_start, copy, size);
+    }
     self->corrected += corrected;
     return epb_read_fields(mender_span(self), block);
 }
@@ -102,9 +66,6 @@ static void note_verdicts(mender *self, const epb *block, size_t size, const uin
 {
     rs_code code = pepb_code(block->pepb, block->own);
     size_t count = rs_region_codewords(code, size);
-    if (count == 0 || (!has_failure(verdicts, count) && !memchr(verdicts, RS_DOUBTFUL, count))) {
-        return;
-    }
     for (size_t i = 0; i < count; i++) {
         if (verdicts[i] < RS_DOUBTFUL) {
             continue;
@@ -114,6 +75,24 @@ static void note_verdicts(mender *self, const epb *block, size_t size, const uin
         bool failed = has_failure(verdicts + before, MIN(i + 2, count) - before);
         harm_add(failed ? &self->damage : &self->doubtful, block->l4_start + i * code.k,
                  block->l4_start + MIN((i + 1) * code.k, size), HARM_ERRORS);
+    }
+}
+
+/* Of the first `size` bytes of L4. */
+static void correct_codewords(mender *self, const epb *block, size_t size)
+{
+    rs_code code = pepb_code(block->pepb, block->own);
+    span data = {self->bytes + block->l4_start, size};
+    if (self->copy.size == 0 && rs_verdict_on_codeword(code) == RS_UNCHANGED &&
+        rs_region_is_undamaged(code, data, self->bytes + epb_l3_start(block))) {
+        return;
+    }
+    uint8_t *bytes = edit(self);
+    self->scratch.size = 0;
+    if (bytes && buffer_reserve(&self->scratch, rs_region_codewords(code, size))) {
+        rs_region region = {code, bytes + block->l4_start, size, bytes + epb_l3_start(block)};
+        self->corrected += rs_region_correct(region, self->scratch.data);
+        note_verdicts(self, block, size, self->scratch.data);
     }
 }
 
@@ -127,14 +106,7 @@ static void mend_data(mender *self, const epb *block, size_t limit)
         notice_add(&self->remarks, "an EPB uses the unknown method %08X, so its data is unchecked",
                    block->pepb);
     } else if (code.k > 0) {
-        self->scratch.size = 0;
-        if (!buffer_reserve(&self->scratch, rs_region_codewords(code, checked))) {
-            return;
-        }
-        rs_region region = {code, self->bytes + block->l4_start, checked,
-                            self->bytes + epb_l3_start(block)};
-        self->corrected += rs_region_correct(region, self->scratch.data);
-        note_verdicts(self, block, checked, self->scratch.data);
+        correct_codewords(self, block, checked);
     } else if (block->pepb != PEPB_NONE && checked && !epb_crc_matches(block, mender_span(self))) {
         harm_add(&self->damage, block->l4_start, epb_l4_end(block), HARM_ERRORS);
     }
@@ -178,8 +150,8 @@ static bool take_later(mender *self, size_t at, epb *block)
 static void frame_remains(mender *self, size_t start, size_t end)
 {
     if (start < end) {
-        store_uint(self->bytes + start, MARKER_EPB, MARKER_SIZE);
-        store_uint(self->bytes + start + MARKER_SIZE, end - start - MARKER_SIZE, 2);
+        mender_store_u16(self, start, MARKER_EPB);
+        mender_store_u16(self, start + MARKER_SIZE, end - start - MARKER_SIZE);
     }
 }
 
@@ -288,7 +260,8 @@ bool mender_is_exhausted(const mender *self)
 
 bool mender_ran_out_of_memory(const mender *self)
 {
-    return self->map.failed || self->damage.failed || self->doubtful.failed || self->scratch.failed;
+    return self->map.failed || self->damage.failed || self->doubtful.failed ||
+           self->scratch.failed || self->copy.failed;
 }
 
 void mender_free(mender *self)
@@ -297,5 +270,6 @@ void mender_free(mender *self)
     free(self->damage.items);
     free(self->doubtful.items);
     buffer_free(&self->scratch);
+    buffer_free(&self->copy);
     *self = (mender){0};
 }

@@ -1,4 +1,5 @@
-/* Corrects the EPBs of one header, and what they cover, in place (T.810 G.3). */
+/* Corrects the EPBs of one header, and what they cover (T.810 G.3). The stream is copied when the
+ * first byte has to change. */
 #ifndef SEGMENTS_MENDER_H
 #define SEGMENTS_MENDER_H
 
@@ -6,10 +7,11 @@
 #include "j2k/harm.h"
 #include "segments/epb.h"
 
-/* Start with zeros but for `bytes` and `size`. */
 typedef struct {
-    uint8_t *bytes;
+    const uint8_t *bytes; /* the input, or the copy */
     size_t size;
+    span input;
+    buffer copy;
     epb_map map;        /* the EPBs that were read */
     harm_list damage;   /* what is still wrong, in the order found */
     harm_list doubtful; /* codewords that were corrected near their capacity */
@@ -19,15 +21,18 @@ typedef struct {
     buffer scratch;
 } mender;
 
+static inline mender mender_of(span input)
+{
+    return (mender){.bytes = input.data, .size = input.size, .input = input};
+}
+
 static inline span mender_span(const mender *self)
 {
     return (span){self->bytes, self->size};
 }
 
-/* Finds the first EPB of the main header, whose place depends on a number of components that may
- * itself be damaged. It tries the stated number, and then, with `guesses`, every number above that
- * many, counting those that it rules out. Changes no byte. */
-bool mender_find_main(span bytes, uint32_t *guesses, epb *first);
+/* Sets two bytes, which may lie in the two after the input. Returns how many were different. */
+size_t mender_store_u16(mender *self, size_t at, size_t value);
 
 /* Corrects L1 of an EPB with this `l1_start`, `at` and `own`, and reads its fields. Returns false,
  * with the bytes untouched, if there is no such EPB or it is beyond repair. */

@@ -5,6 +5,7 @@
 #include "segments/epc.h"
 #include "segments/foreign.h"
 #include "segments/frame_start.h"
+#include "segments/main_epb.h"
 #include "segments/miscorrection.h"
 #include "segments/part_mender.h"
 #include "segments/red.h"
@@ -39,7 +40,7 @@ static void restore_first_sot(mender *mended)
     } while (!mender_is_exhausted(mended) && segment_next(&header, &(segment){0}));
     if (peek_u16(header.bytes, header.at) != MARKER_SOT && covered > 0 &&
         covered + MARKER_SIZE <= mended->size) {
-        store_uint(mended->bytes + covered, MARKER_SOT, MARKER_SIZE);
+        mender_store_u16(mended, covered, MARKER_SOT);
     }
 }
 
@@ -55,10 +56,8 @@ static void apply_length(repair *self)
     bool has_eoc = peek_u16(mender_span(mended), mended->size - MARKER_SIZE) == MARKER_EOC;
     self->frame.lacks_parts = fields.length > mended->size + (has_eoc ? 0 : MARKER_SIZE);
     if (!self->frame.lacks_parts) {
-        mended->size = fields.length;
-        uint8_t *eoc = mended->bytes + mended->size - MARKER_SIZE;
-        mended->corrected += (size_t)(eoc[0] != 0xFF) + (eoc[1] != (MARKER_EOC & 0xFF));
-        store_uint(eoc, MARKER_EOC, MARKER_SIZE);
+        mended->corrected += mender_store_u16(mended, fields.length - MARKER_SIZE, MARKER_EOC);
+        mended->size = mended->copy.failed ? mended->size : fields.length;
     }
 }
 
@@ -99,17 +98,14 @@ static jpwl_status add_parts(repair *self, jpwl_error *error)
 static jpwl_status open_protected(span input, const epb *first, repair *self, jpwl_error *error)
 {
     self->is_protected = true;
-    buffer_reserve(&self->copy, input.size + MARKER_SIZE);
-    buffer_put(&self->copy, input);
-    buffer_put_zeros(&self->copy, MARKER_SIZE);
-    if (self->copy.failed) {
-        return error_memory(error);
-    }
-    self->mended = (mender){.bytes = self->copy.data, .size = input.size};
+    self->mended = mender_of(input);
     if (first) {
         TRY(mend_main_header(&self->mended, *first, error));
     }
     restore_first_sot(&self->mended);
+    if (mender_ran_out_of_memory(&self->mended)) {
+        return error_memory(error);
+    }
     TRY(codestream_open(mender_span(&self->mended), &self->frame.stream, error));
     apply_length(self);
     TRY(add_parts(self, error));
@@ -186,7 +182,7 @@ static jpwl_status open_any(span input, repair *self, jpwl_error *error)
     header_kind kind = classify_header(input);
     bool searches = kind == HEADER_HAS_EPB || (kind == HEADER_UNREADABLE && !foreign_name(input));
     epb first;
-    if (kind != HEADER_PLAIN && mender_find_main(input, searches ? &(uint32_t){0} : NULL, &first)) {
+    if (kind != HEADER_PLAIN && main_epb_find(input, searches ? &(uint32_t){0} : NULL, &first)) {
         return open_protected(input, &first, self, error);
     }
     if (kind == HEADER_HAS_EPB) {
@@ -205,8 +201,7 @@ static jpwl_status deal_with_padding(repair *self, span padding, jpwl_error *err
     if (self->boxes.before.size > 0) {
         self->boxes.after = (span){padding.data, padding.size + self->boxes.after.size};
         self->boxes.inner_size -= padding.size;
-    } else if (frame_start_find(padding, &(size_t){0}) ||
-               mender_find_main(padding, NULL, &(epb){0})) {
+    } else if (frame_start_find(padding, &(size_t){0}) || main_epb_find(padding, NULL, &(epb){0})) {
         return error_set(error, JPWL_ERR_ARGUMENT, "a second frame follows the first");
     }
     return JPWL_OK;
@@ -242,5 +237,4 @@ void repair_free(repair *self)
 {
     salvage_free(&self->frame);
     mender_free(&self->mended);
-    buffer_free(&self->copy);
 }

@@ -7,15 +7,14 @@
 #include "segments/salvage.h"
 
 typedef struct {
-    bool is_protected; /* else `frame` refers to the input, and nothing could be checked */
+    bool is_protected; /* else nothing could be checked */
     wrapper boxes;
-    buffer copy;
     mender mended;
     salvage frame;     /* assessed */
     size_t input_used; /* the rest is padding */
 } repair;
 
-/* `self` must be freed whether this succeeds or not. */
+/* `self` refers to `frame`, and must be freed whether this succeeds or not. */
 jpwl_status repair_open(span frame, repair *self, jpwl_error *error);
 void repair_free(repair *self);
 

@@ -95,14 +95,17 @@ static void build_tables(void)
     }
 }
 
-static inline const pass_totals *totals_for(const contribution *block)
-{
-    return totals[31 - __builtin_clz(block->samples | 1u)];
-}
+/* What depends on a code-block's size, which most have in common with the one before. */
+typedef struct {
+    unsigned samples;
+    float share; /* of one sample */
+    const pass_totals *totals;
+} block_size;
 
-static inline float bits_per_sample(const contribution *block)
+static inline block_size size_of(const contribution *block)
 {
-    return (8 * (float)MAX(block->bytes, 1) - TERMINATION_BITS) / (float)block->samples;
+    return (block_size){block->samples, 1 / (float)block->samples,
+                        totals[31 - __builtin_clz(block->samples | 1u)]};
 }
 
 static inline float rise(const float *before, const float *after, unsigned shape, float between)
@@ -112,35 +115,38 @@ static inline float rise(const float *before, const float *after, unsigned shape
 }
 
 /* The energy that the passes remove, where the top bit-plane is worth 1. */
-static inline float arithmetic_energy(const contribution *block)
+static inline float arithmetic_energy(block_size size, const contribution *block)
 {
-    const pass_totals *after = &totals_for(block)[MIN(block->passes, PASSES - 1)];
-    const pass_totals *before = &totals_for(block)[MIN(block->passes_before, PASSES - 1)];
+    const pass_totals *after = &size.totals[MIN(block->passes, PASSES - 1)];
     unsigned shape = EVEN - 1;
     float between = 1;
     if (block->band != 0) {
-        float bits = bits_per_sample(block);
+        float bits = (8 * (float)MAX(block->bytes, 1) - TERMINATION_BITS) * size.share;
         shape = 0;
+#pragma GCC unroll 6
         for (unsigned next = 1; next < SHAPES - 1; next++) {
             shape += after->bits[next] <= bits;
         }
         between =
             (bits - after->bits[shape]) / (after->bits[shape + 1] - after->bits[shape] + 1e-9F);
-        between = MIN(MAX(between, 0), 1);
+        between = between > 0 ? between : 0;
+        between = between < 1 ? between : 1;
     }
-    float energy = rise(before->energy, after->energy, shape, between);
     if (block->passes_before == 0) {
-        return energy * (float)block->samples;
+        const float *energy = after->energy + shape;
+        return (energy[0] + between * (energy[1] - energy[0])) * (float)block->samples;
     }
+    const pass_totals *before = &size.totals[MIN(block->passes_before, PASSES - 1)];
     /* The table is surer of what a bit is worth in later passes than of how many they take. */
     float added_bits = 8 * (float)(block->bytes - block->bytes_before);
-    return energy * added_bits / (rise(before->bits, after->bits, shape, between) + 1e-9F);
+    return rise(before->energy, after->energy, shape, between) * added_bits /
+           (rise(before->bits, after->bits, shape, between) + 1e-9F);
 }
 
 /* The energy of everything so far, where the last cleanup pass's bit-plane is worth 1. */
 static float ht_energy(const contribution *block)
 {
-    const pass_totals *table = totals_for(block);
+    const pass_totals *table = size_of(block).totals;
     float bits = (float)(8 * HT_EFFICIENCY) * (float)block->bytes / (float)block->samples;
     unsigned shape = block->band == 0 ? EVEN : HT_SHAPE;
     float bits_before = 0;
@@ -169,18 +175,43 @@ static inline float power_of_four(int exponent)
     return value;
 }
 
-static inline float block_energy(const component_coding *coding, int planes,
-                                 const contribution *block)
+static inline int top_plane(const component_coding *coding, int planes, const contribution *block)
 {
     int top = planes - 1 - block->zero_planes;
-    top += top < 0 ? coding->roi_shift : 0; /* a region's bit-planes lie above the background's */
-    if (!(coding->block_style & STYLE_HT)) {
-        return arithmetic_energy(block) * power_of_four(top);
+    return top < 0 ? top + coding->roi_shift : top; /* a region's lie above the background's */
+}
+
+/* Of the code-blocks from `*next` on that are in one band. Moves `*next` past them. */
+static float sum_arithmetic(const component_coding *coding, int planes, const contribution **next,
+                            const contribution *end)
+{
+    const contribution *block = *next;
+    block_size size = size_of(block);
+    float sum = 0;
+    for (unsigned band = block->band; block < end && block->band == band; block++) {
+        if (block->samples != size.samples) {
+            size = size_of(block);
+        }
+        sum += arithmetic_energy(size, block) * power_of_four(top_plane(coding, planes, block));
     }
-    /* Later passes code the next plane down, where a bit is worth about a tenth of this one. */
-    float energy = block->bytes_before == 0 ? ht_energy(block)
-                                            : 0.8F * (float)(block->bytes - block->bytes_before);
-    return energy * power_of_four(top - (block->passes - 1) / 3);
+    *next = block;
+    return sum;
+}
+
+static float sum_ht(const component_coding *coding, int planes, const contribution **next,
+                    const contribution *end)
+{
+    const contribution *block = *next;
+    float sum = 0;
+    for (unsigned band = block->band; block < end && block->band == band; block++) {
+        /* Later passes code the next plane down, where a bit is worth about a tenth of this one. */
+        float energy = block->bytes_before == 0
+                           ? ht_energy(block)
+                           : 0.8F * (float)(block->bytes - block->bytes_before);
+        sum += energy * power_of_four(top_plane(coding, planes, block) - (block->passes - 1) / 3);
+    }
+    *next = block;
+    return sum;
 }
 
 /* Components, resolutions and layers past the table share its last entries. */
@@ -207,10 +238,9 @@ float model_weigh(const void *context, const packet_context *where, const packet
     while (block < end) {
         unsigned band = block->band;
         band_quantiser quantiser = coding_quantiser(coding, depth, level->number, band);
-        float energy = 0;
-        for (; block < end && block->band == band; block++) {
-            energy += block_energy(coding, quantiser.planes, block);
-        }
+        float energy = coding->block_style & STYLE_HT
+                           ? sum_ht(coding, quantiser.planes, &block, end)
+                           : sum_arithmetic(coding, quantiser.planes, &block, end);
         gain +=
             energy * quantiser.step * quantiser.step * weight_of_band(where->owner, level, band);
     }

@@ -87,7 +87,9 @@ static void check_interpolation(const kernel_set *level, random_source *random, 
     level->interpolate(&(gf_transform){in, out, scales, width});
     for (size_t e = 0; e < GF_ORDER; e++) {
         for (size_t i = 0; out[e] && i < GF_ORDER; i++) {
-            logs[0][i] = gf_log_subtract(scales[i], gf_log_add(scales[e], gf_get()->log_sum[e][i]));
+            logs[0][i] =
+                (uint8_t)((scales[i] + 2 * GF_ORDER - scales[e] - gf_get()->log_sum[e][i]) %
+                          GF_ORDER);
         }
         uint8_t *row = expected[e] + (width + e) % 64;
         kernels_level(0)->multiply(
