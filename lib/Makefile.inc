@@ -25,6 +25,7 @@ libcore_la_SOURCES = \
 	lib/fec/kernel_avx2.c lib/fec/kernel_avx2.h \
 	lib/fec/kernel_driver.h \
 	lib/fec/kernel_gfni.c \
+	lib/fec/kernel_groups.c \
 	lib/fec/kernel_isal.c \
 	lib/fec/kernel_transform.c \
 	lib/fec/kernel_vector.c \

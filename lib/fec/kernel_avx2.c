@@ -6,15 +6,15 @@
 #include "fec/kernel_driver.h"
 
 #ifdef __x86_64__
-_Alignas(64) uint8_t avx2_halves[GF_ORDER][2][16];
+_Alignas(64) uint8_t avx2_halves[GF_ORDER][32];
 
 void avx2_prepare(void)
 {
     const gf_tables *gf = gf_get();
     for (unsigned log = 0; log < GF_ORDER; log++) {
         for (unsigned half = 0; half < 16; half++) {
-            avx2_halves[log][0][half] = gf->product[gf->exp[log]][half];
-            avx2_halves[log][1][half] = gf->product[gf->exp[log]][half << 4];
+            avx2_halves[log][half] = gf->product[gf->exp[log]][half];
+            avx2_halves[log][16 + half] = gf->product[gf->exp[log]][half << 4];
         }
     }
 }
@@ -31,20 +31,13 @@ static AVX2 ALWAYS_INLINE void split(const uint8_t *chunk, uint8_t *staged)
 
 static AVX2 ALWAYS_INLINE void sum_rows(const group_job *job, unsigned outputs)
 {
-    __m256i sums[4][2] = {0};
+    __m256i sums[AVX2_GROUP][2] = {0};
     for (size_t i = 0; i < job->inputs; i++) {
         const __m256i *in = (const __m256i *)(const void *)job->staged->rows[i];
         const uint8_t *logs = job->logs[0] + job->index[i];
 #pragma GCC unroll 4
         for (size_t r = 0; r < outputs; r++) {
-            size_t log = logs[256 * r];
-#pragma GCC unroll 2
-            for (size_t half = 0; half < 2; half++) {
-                __m256i table = avx2_table(log, half);
-                sums[r][0] = _mm256_xor_si256(sums[r][0], _mm256_shuffle_epi8(table, in[2 * half]));
-                sums[r][1] =
-                    _mm256_xor_si256(sums[r][1], _mm256_shuffle_epi8(table, in[2 * half + 1]));
-            }
+            avx2_add_term(avx2_halves[logs[256 * r]], in, sums[r]);
         }
     }
 #pragma GCC unroll 4
@@ -61,35 +54,17 @@ static AVX2 void accumulate(const group_job *job, unsigned outputs)
 
 AVX2 void avx2_multiply(const gf_product *job)
 {
-    drive_product((kernel_shape){64, 4, split, accumulate}, job);
-}
-
-/* Two 16 x 16 tiles at once, one in each half of the registers: see fec/kernel_vector.c. */
-static AVX2 ALWAYS_INLINE void interleave(const __m256i *in, __m256i *out)
-{
-#pragma GCC unroll 8
-    for (size_t i = 0; i < TILE / 2; i++) {
-        out[2 * i] = _mm256_unpacklo_epi8(in[i], in[i + TILE / 2]);
-        out[2 * i + 1] = _mm256_unpackhi_epi8(in[i], in[i + TILE / 2]);
-    }
+    drive_product((kernel_shape){64, AVX2_GROUP, split, accumulate}, job);
 }
 
 static AVX2 void transpose_tile(const uint8_t *from, size_t from_stride, uint8_t *to,
                                 size_t to_stride)
 {
-    __m256i a[TILE];
-    __m256i b[TILE];
-#pragma GCC unroll 16
-    for (size_t i = 0; i < TILE; i++, from += from_stride) {
-        a[i] = _mm256_loadu2_m128i((const void *)(from + TILE * from_stride), (const void *)from);
-    }
-    interleave(a, b);
-    interleave(b, a);
-    interleave(a, b);
-    interleave(b, a);
+    __m256i columns[TILE];
+    avx2_load_tile(from, from_stride, columns);
 #pragma GCC unroll 16
     for (size_t i = 0; i < TILE; i++, to += to_stride) {
-        _mm256_storeu_si256((void *)to, a[i]);
+        _mm256_storeu_si256((void *)to, columns[i]);
     }
 }
 

@@ -12,7 +12,6 @@
 #include "fec/kernel_avx2.h"
 
 #ifdef __x86_64__
-#include <stdbool.h>
 #include <string.h>
 
 #define POINTS 256u
@@ -45,7 +44,7 @@ typedef enum {
 
 static AVX2 ALWAYS_INLINE factor factor_of(size_t log)
 {
-    return (factor){avx2_table(log, 0), avx2_table(log, 1)};
+    return (factor){avx2_table(avx2_halves[log], 0), avx2_table(avx2_halves[log], 1)};
 }
 
 static AVX2 ALWAYS_INLINE __m256i times(factor by, __m256i bytes)

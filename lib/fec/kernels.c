@@ -63,7 +63,8 @@ static void find_x86_levels(void)
     }
     bool has_avx512 = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw");
     kernel_set *isal = &levels[level_count - 1];
-    kernel_set avx2 = {"avx2", avx2_multiply, avx2_transpose, avx2_interpolate, avx2_fold};
+    kernel_set avx2 = {"avx2",           avx2_multiply, avx2_transpose, avx2_multiply_groups,
+                       avx2_interpolate, avx2_fold};
     avx2_prepare();
     levels[level_count++] = avx2;
     if (has_avx512) { /* ISA-L's registers are then twice as wide as these */

@@ -16,6 +16,17 @@ typedef struct {
     size_t width;
 } gf_product;
 
+/* The same where the bytes of each column lie together, as a group. */
+typedef struct {
+    const uint8_t (*logs)[256];
+    unsigned first_input; /* in a row of `logs` */
+    unsigned inputs;
+    unsigned outputs;
+    const uint8_t *in;
+    uint8_t *out;
+    size_t count;
+} gf_group_product;
+
 /* to[c * to_stride + r] = from[r * from_stride + c] */
 typedef struct {
     const uint8_t *from;
@@ -43,8 +54,11 @@ typedef struct {
     void (*multiply)(const gf_product *job);
     void (*transpose)(const transposition *job);
 
-    /* The next two are NULL at the levels whose products they are not known to beat.
-     * out[e] = a^-logs[e] * the sum over i of a^logs[i] * in[i] / (x_i + x_e); in[e] is NULL. */
+    /* The rest are short cuts, and NULL at the levels whose products they are not known to beat. */
+
+    /* Returns how many of the first groups it has done. It may spoil the outputs of the others. */
+    size_t (*multiply_groups)(const gf_group_product *job);
+    /* out[e] = a^-logs[e] * the sum over i of a^logs[i] * in[i] / (x_i + x_e); in[e] is NULL. */
     void (*interpolate)(const gf_transform *job);
     /* Writes the rows at the last `count` points (see fec/gf.h), so that the sum over i of
      * row[i] * p(x_i) is the same for them as for the inputs, if p's degree is below `count`. */

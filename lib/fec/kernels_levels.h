@@ -65,6 +65,7 @@ static inline void transpose_by_tiles(const transposition *job, size_t tile_rows
 void avx2_prepare(void);
 void avx2_multiply(const gf_product *job);
 void avx2_transpose(const transposition *job);
+size_t avx2_multiply_groups(const gf_group_product *job);
 void avx2_interpolate(const gf_transform *job);
 void avx2_fold(const gf_transform *job, unsigned count);
 

@@ -3,6 +3,7 @@
 #include "fec/rs_erasures.h"
 
 #define SCRATCH_SIZE (32u << 10) /* stays in the first-level cache */
+#define CHECKED_SIZE (16u << 10) /* of parity at a time; at least that of 64 codewords */
 
 /* As many codewords of one length as the scratch block takes. */
 typedef struct {
@@ -11,7 +12,7 @@ typedef struct {
     rs_rows rows;
 } batch;
 
-/* Moves on to the next batch of a region of `size` bytes; start with zeros. */
+/* Moves on to the next batch of a region of `size` bytes; start with zeros but for `first`. */
 static bool batch_next(batch *current, rs_code code, size_t size, uint8_t *scratch)
 {
     size_t first = current->first + current->rows.width;
@@ -38,47 +39,71 @@ static void store_rows(rs_rows rows, unsigned first_row, unsigned count, uint8_t
                                               groups, count, count, rows.width});
 }
 
-/* Leaves the batch's data in its rows. `encoder` starts with a `pattern.n` of 0. */
-static void encode_batch(rs_solver *encoder, batch at, const uint8_t *data, uint8_t *parity)
+/* `encoder` is kept from one call to the next, and starts with a `pattern.n` of 0. */
+static void prepare(rs_solver *encoder, rs_code code)
 {
-    if (encoder->pattern.n != at.code.n) {
-        rs_solver_init_encoding(encoder, at.code);
+    if (encoder->pattern.n != code.n) {
+        rs_solver_init_encoding(encoder, code);
     }
-    load_rows(at.rows, rs_parity(at.code), at.code.k, data);
-    rs_solver_run(encoder, at.rows);
-    store_rows(at.rows, 0, rs_parity(at.code), parity);
+}
+
+/* Returns how many of the first codewords it has encoded. */
+static size_t try_short_cut(rs_solver *encoder, rs_code code, span data, uint8_t *parity)
+{
+    if (!kernels_get()->multiply_groups || data.size < code.k) {
+        return 0;
+    }
+    prepare(encoder, code);
+    gf_group_product job = {(const uint8_t(*)[256])encoder->logs,
+                            rs_parity(code),
+                            code.k,
+                            rs_parity(code),
+                            data.data,
+                            parity,
+                            data.size / code.k};
+    return encoder->method == SOLVE_BY_PRODUCT ? kernels_get()->multiply_groups(&job) : 0;
+}
+
+static void encode(rs_solver *encoder, rs_code code, span data, uint8_t *parity)
+{
+    _Alignas(64) uint8_t scratch[SCRATCH_SIZE];
+    unsigned parity_rows = rs_parity(code);
+    batch at = {.first = try_short_cut(encoder, code, data, parity)};
+    while (batch_next(&at, code, data.size, scratch)) {
+        prepare(encoder, at.code);
+        load_rows(at.rows, parity_rows, at.code.k, data.data + at.first * code.k);
+        rs_solver_run(encoder, at.rows);
+        store_rows(at.rows, 0, parity_rows, parity + at.first * parity_rows);
+    }
 }
 
 void rs_region_encode(rs_code code, span data, uint8_t *parity)
 {
-    _Alignas(64) uint8_t scratch[SCRATCH_SIZE];
     rs_solver encoder;
     encoder.pattern.n = 0;
-    for (batch at = {0}; batch_next(&at, code, data.size, scratch);) {
-        encode_batch(&encoder, at, data.data + at.first * code.k,
-                     parity + at.first * rs_parity(code));
-    }
+    encode(&encoder, code, data, parity);
 }
 
-static bool is_undamaged(rs_solver *encoder, batch at, const uint8_t *data, const uint8_t *parity)
+static bool is_undamaged(rs_solver *encoder, rs_code code, span data, const uint8_t *parity)
 {
-    uint8_t expected[SCRATCH_SIZE];
-    encode_batch(encoder, at, data, expected);
-    return memcmp(expected, parity, at.rows.width * rs_parity(at.code)) == 0;
-}
-
-bool rs_region_is_undamaged(rs_code code, span data, const uint8_t *parity)
-{
-    _Alignas(64) uint8_t scratch[SCRATCH_SIZE];
-    rs_solver encoder;
-    encoder.pattern.n = 0;
-    for (batch at = {0}; batch_next(&at, code, data.size, scratch);) {
-        if (!is_undamaged(&encoder, at, data.data + at.first * code.k,
-                          parity + at.first * rs_parity(code))) {
+    uint8_t expected[CHECKED_SIZE];
+    size_t most = (size_t)CHECKED_SIZE / rs_parity(code) / 64 * 64 * code.k;
+    for (size_t at = 0; at < data.size; at += most) {
+        span piece = span_slice(data, at, MIN(at + most, data.size));
+        encode(encoder, code, piece, expected);
+        if (memcmp(expected, parity + rs_region_parity(code, at),
+                   rs_region_parity(code, piece.size)) != 0) {
             return false;
         }
     }
     return true;
+}
+
+bool rs_region_is_undamaged(rs_code code, span data, const uint8_t *parity)
+{
+    rs_solver encoder;
+    encoder.pattern.n = 0;
+    return is_undamaged(&encoder, code, data, parity);
 }
 
 static size_t correct_batch(batch at, uint8_t *data, uint8_t *parity, uint8_t *verdicts)
@@ -107,7 +132,8 @@ size_t rs_region_correct(rs_region region, uint8_t *verdicts)
     for (batch at = {0}; batch_next(&at, region.code, region.size, scratch); total += corrected) {
         uint8_t *data = region.data + at.first * region.code.k;
         uint8_t *parity = region.parity + at.first * rs_parity(region.code);
-        if (corrected == 0 && is_undamaged(&encoder, at, data, parity)) {
+        if (corrected == 0 &&
+            is_undamaged(&encoder, at.code, (span){data, at.rows.width * at.code.k}, parity)) {
             memset(verdicts + at.first, rs_verdict_on_codeword(at.code), at.rows.width);
         } else {
             corrected = correct_batch(at, data, parity, verdicts + at.first);

@@ -39,14 +39,31 @@ static void check_product(random_source *random, gf_product job, size_t offset)
     }
 }
 
+static void fill_inputs(random_source *random)
+{
+    fill_randomly(random, input[0], sizeof(input));
+    for (size_t i = 0; i < sizeof(logs); i++) {
+        logs[i / 256][i % 256] = (uint8_t)random_below(random, 255);
+    }
+}
+
+static const kernel_set *level_with_short_cuts(random_source *random)
+{
+    fill_inputs(random);
+    for (unsigned level = 0; kernels_level(level); level++) {
+        if (kernels_level(level)->interpolate) {
+            return kernels_level(level);
+        }
+    }
+    skip();
+    abort();
+}
+
 static void test_products(void **state)
 {
     (void)state;
     random_source random = {1};
-    fill_randomly(&random, input[0], sizeof(input));
-    for (size_t i = 0; i < sizeof(logs); i++) {
-        logs[i / 256][i % 256] = (uint8_t)random_below(&random, 255);
-    }
+    fill_inputs(&random);
     for (size_t width = 1; width <= LONGEST; width++) {
         for (size_t offset = 0; offset < 64; offset++) {
             gf_product job = {.inputs = 1 + random_below(&random, 6),
@@ -59,6 +76,50 @@ static void test_products(void **state)
         check_product(&random,
                       (gf_product){.inputs = rows + 1, .outputs = MOST_ROWS - rows, .width = rows},
                       rows);
+    }
+}
+
+static void check_groups(const kernel_set *level, random_source *random, gf_group_product job)
+{
+    size_t offset = random_below(random, 64);
+    job.logs = (const uint8_t(*)[256])logs;
+    job.first_input = random_below(random, 100);
+    job.in = (const uint8_t *)input + random_below(random, 64);
+    job.out = (uint8_t *)actual + offset;
+    size_t size = job.count * job.outputs;
+    memset(actual, 0xA5, size + 128);
+    memset(expected, 0xA5, size + 128);
+    size_t done = level->multiply_groups(&job);
+    const gf_tables *gf = gf_get();
+    uint8_t *sums = (uint8_t *)expected + offset;
+    memcpy(sums, job.out, size);
+    for (size_t at = 0; at < done * job.outputs; at++) {
+        sums[at] = 0;
+        for (size_t i = 0; i < job.inputs; i++) {
+            sums[at] ^= gf->product[gf->exp[logs[at % job.outputs][job.first_input + i]]]
+                                   [job.in[at / job.outputs * job.inputs + i]];
+        }
+    }
+    assert_true(memcmp(actual, expected, size + 128) == 0);
+    assert_true(job.inputs != 32 || job.outputs > 24 || job.count < 72 || done + 8 >= job.count);
+}
+
+static void test_group_products(void **state)
+{
+    (void)state;
+    random_source random = {4};
+    const kernel_set *level = level_with_short_cuts(&random);
+    for (unsigned inputs = 14; inputs <= 66; inputs++) {
+        for (unsigned outputs = 1; outputs <= 26; outputs++) {
+            size_t count = 60 + random_below(&random, 80);
+            check_groups(level, &random,
+                         (gf_group_product){.inputs = inputs, .outputs = outputs, .count = count});
+        }
+    }
+    for (size_t count = 1; count <= LONGEST; count++) {
+        unsigned outputs = 5 + random_below(&random, 12);
+        check_groups(level, &random,
+                     (gf_group_product){.inputs = 32, .outputs = outputs, .count = count});
     }
 }
 
@@ -138,18 +199,11 @@ static void test_transforms(void **state)
 {
     (void)state;
     random_source random = {3};
-    fill_randomly(&random, input[0], sizeof(input));
-    bool has_any = false;
-    for (unsigned level = 0; kernels_level(level); level++) {
-        for (size_t width = 1; kernels_level(level)->interpolate && width <= 200; width++) {
-            check_interpolation(kernels_level(level), &random, width);
-            check_fold(kernels_level(level), &random, width, FOLD_SMALL);
-            check_fold(kernels_level(level), &random, width, FOLD_LARGE);
-            has_any = true;
-        }
-    }
-    if (!has_any) {
-        skip();
+    const kernel_set *level = level_with_short_cuts(&random);
+    for (size_t width = 1; width <= 200; width++) {
+        check_interpolation(level, &random, width);
+        check_fold(level, &random, width, FOLD_SMALL);
+        check_fold(level, &random, width, FOLD_LARGE);
     }
 }
 
@@ -184,6 +238,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_products),
+        cmocka_unit_test(test_group_products),
         cmocka_unit_test(test_transforms),
         cmocka_unit_test(test_transpositions),
     };
