@@ -55,7 +55,7 @@ run_cell() {
     stop hop
     wire=$(awk -F '[ =]' '$4 == "bytes" { sum += $5 } END { printf "%.0f", sum }' hop.out)
     printf '%s\t' "$2" "$3" "$title" >>cells.tsv
-    from_result '%.0f\t%.0f\t%.1f\t%.0f' \
+    from_result '%.0f\t%.0f\t%.1f\t%.1f' \
         '100 * whole / frames, 100 * usable / frames, psnr, 100 * (wire / bytes_sent - 1)' \
         "wire=$wire" >>cells.tsv
 }
