@@ -107,14 +107,18 @@ libcore_la_SOURCES = \
 	lib/wire/manifest.c lib/wire/manifest.h \
 	lib/wire/matrix.h \
 	lib/wire/metadata.h \
+	lib/wire/pacing.c lib/wire/pacing.h \
 	lib/wire/planner.c lib/wire/planner.h \
 	lib/wire/receiver.c lib/wire/receiver.h \
 	lib/wire/report.c lib/wire/report.h \
 	lib/wire/reporter.c lib/wire/reporter.h \
 	lib/wire/resender.c lib/wire/resender.h \
+	lib/wire/savings.c lib/wire/savings.h \
 	lib/wire/seal.c lib/wire/seal.h \
 	lib/wire/sender.c lib/wire/sender.h \
 	lib/wire/simulation.c lib/wire/simulation.h \
+	lib/wire/squeeze.c lib/wire/squeeze.h \
+	lib/wire/thresholds.c lib/wire/thresholds.h \
 	lib/wire/weave.c lib/wire/weave.h
 
 lib_LTLIBRARIES += libjpwl.la

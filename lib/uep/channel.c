@@ -41,7 +41,7 @@ void channel_erasure_bounds(loss_process process, double risk, unsigned longest,
     }
 }
 
-static double deviation(loss_process process, unsigned n)
+double channel_deviation(loss_process process, unsigned n)
 {
     double inflation = fmin((1 + process.correlation) / (1 - process.correlation), n);
     return sqrt(n * process.loss * (1 - process.loss) * inflation);
@@ -50,12 +50,12 @@ static double deviation(loss_process process, unsigned n)
 double channel_survival(loss_process process, unsigned n, double erasures)
 {
     double margin = erasures + 0.5 - n * process.loss;
-    return erfc(-margin / (M_SQRT2 * fmax(deviation(process, n), 1e-3))) / 2;
+    return erfc(-margin / (M_SQRT2 * fmax(channel_deviation(process, n), 1e-3))) / 2;
 }
 
 double channel_rough_bound(loss_process process, unsigned n, double deviations)
 {
-    return n * process.loss + deviations * deviation(process, n);
+    return n * process.loss + deviations * channel_deviation(process, n);
 }
 
 double channel_error_tail(double ber, unsigned n, unsigned errors)

@@ -20,6 +20,9 @@ loss_process channel_process(double loss, double burst, double spacing);
 void channel_erasure_bounds(loss_process process, double risk, unsigned longest,
                             uint8_t bounds[RS_MAX_N + 1]);
 
+/* The standard deviation of the erasures among n. */
+double channel_deviation(loss_process process, unsigned n);
+
 /* The normal approximation: the chance of at most `erasures` among n, and the bound that lies
  * `deviations` above the mean. */
 double channel_survival(loss_process process, unsigned n, double erasures);

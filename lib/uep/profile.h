@@ -36,6 +36,15 @@ typedef enum {
 #define IPV4_UDP_HEADERS 28u
 #define IPV6_UDP_HEADERS 48u
 
+/* How a frame is protected when feedback says that `overhead` cannot make it sure to be whole.
+ * Only wire/adaptation.h sets this. */
+typedef struct {
+    bool is_on;
+    double deviations; /* by which every byte's parity exceeds the mean loss; may be negative */
+    double spare;      /* more parity for the best packets, as a share of the frame */
+    bool has_short_headers;
+} lean_protection;
+
 typedef struct {
     double overhead; /* fractions, not per cent */
     double loss;
@@ -57,10 +66,7 @@ typedef struct {
     unsigned paths;
     bool is_striped; /* else every path carries every datagram */
 
-    /* These are for wire/adaptation.h. */
-    double likely_loss; /* the least to be expected, if that is more than `loss` */
-    double block_risk;  /* of too few rows at `loss`, where that is accepted; else 0 */
-    bool favours_whole; /* when the budget cannot quite cover `loss` */
+    lean_protection lean;
 } link_profile;
 
 /* `rate` caps each path. */

@@ -75,6 +75,10 @@ bool assembly_add(assembly *self, const datagram *arrival, nanoseconds now, nano
     }
     tally(self, arrival, *seen);
     *seen = (uint8_t)state;
+    if (arrival->header.type == TYPE_RESENT) {
+        self->asked_at = now;
+        self->asks = 0;
+    }
     if (index >= self->reached) {
         self->reached = index + 1;
         uint32_t to_come = shape_datagrams(self->shape) - self->reached;

@@ -37,6 +37,8 @@ struct decode_job {
     bool has_ended;   /* the sender has moved on */
     bool tried_ready;
     bool tried_ended;
+    nanoseconds asked_at; /* for its missing rows; or when a resent one came, if that was later */
+    unsigned asks;        /* since a resent one came */
 
     matrix cells;
     uint8_t *states; /* `seen`, for what is in the matrix */

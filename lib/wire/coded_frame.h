@@ -26,13 +26,15 @@ struct coded_frame {
     bool is_over_budget;
     notice remarks;
 
-    /* For resending; the lists are empty without feedback. */
-    double allowance; /* bytes of UDP payload that `overhead` grants it */
+    /* For resending; the lists are NULL if it is not to be resent. */
+    double saving;   /* bytes of its `overhead` that it leaves unused, or borrows if negative */
+    double expected; /* bytes that it is likely to need resent yet */
     threshold_list thresholds;
     nanoseconds *resend_after; /* for each block */
 
     /* The sender's. */
     uint64_t number;
+    nanoseconds answer_due; /* by when the receiver should have asked for what it lacks */
     nanoseconds expiry;
     coded_frame *next;
 };

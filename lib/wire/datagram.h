@@ -1,7 +1,8 @@
 /* The header of a datagram; docs/wire-format.md specifies it.
  *
  * It has Reed-Solomon parity of its own, so that a damaged datagram can still be put in its place,
- * and a CRC that says whether the payload can be trusted. */
+ * and a CRC that says whether the payload can be trusted. The short header has no parity, and
+ * leaves out what a receiver that follows the stream knows already. */
 #ifndef WIRE_DATAGRAM_H
 #define WIRE_DATAGRAM_H
 
@@ -10,8 +11,13 @@
 #include "base/time.h"
 
 #define DATAGRAM_HEADER_SIZE 24u
+#define SHORT_HEADER_SIZE 11u
 #define MAX_BLOCKS 4096u
 #define STREAM_MASK UINT32_C(0xFFFFFF)
+
+/* Every frame starts with full headers, from which a receiver that has just started learns the
+ * stream. */
+#define LEADING_DATAGRAMS 4u
 
 /* The first byte: the version, 1, and the kind. */
 enum {
@@ -20,6 +26,7 @@ enum {
     TYPE_RESENT = 0x12,
     TYPE_REPORT = 0x13,
     TYPE_SEALED = 0x14,
+    TYPE_SHORT = 0x15, /* TYPE_ASKING, with the short header */
 };
 
 /* A frame is a matrix of `rows` rows. Each row is cut into `blocks` payloads of `width` bytes. */
@@ -29,6 +36,7 @@ typedef struct {
     uint8_t rows;
     uint8_t manifest_k;
     uint8_t envelope; /* bytes that sealing adds to each datagram */
+    bool is_short;    /* the headers are, after the leading datagrams */
 } frame_shape;
 
 static inline uint32_t shape_datagrams(frame_shape shape)
@@ -41,6 +49,7 @@ static inline size_t shape_columns(frame_shape shape)
     return (size_t)shape.blocks * shape.width;
 }
 
+/* With a full header. */
 static inline size_t shape_datagram_size(frame_shape shape)
 {
     return (size_t)shape.envelope + DATAGRAM_HEADER_SIZE + shape.width;
@@ -48,8 +57,13 @@ static inline size_t shape_datagram_size(frame_shape shape)
 
 static inline size_t shape_wire_bytes(frame_shape shape)
 {
-    return shape_datagrams(shape) * shape_datagram_size(shape);
+    size_t shortened = shape.is_short ? shape_datagrams(shape) - LEADING_DATAGRAMS : 0;
+    return shape_datagrams(shape) * shape_datagram_size(shape) -
+           shortened * (DATAGRAM_HEADER_SIZE - SHORT_HEADER_SIZE);
 }
+
+/* Whether the short header can describe it. */
+bool shape_can_be_short(frame_shape shape);
 
 /* Blocks take turns, so that they share a burst. Rows go from the last down, so data comes first.
  */
@@ -80,11 +94,19 @@ typedef struct {
     bool was_repaired; /* the header was */
 } datagram;
 
+static inline size_t datagram_header_size(uint8_t type)
+{
+    return type == TYPE_SHORT ? SHORT_HEADER_SIZE : DATAGRAM_HEADER_SIZE;
+}
+
 /* `payload_crc` is crc32c(0, payload). */
 void datagram_write_header(const datagram_header *header, uint32_t payload_crc,
                            uint8_t out[DATAGRAM_HEADER_SIZE]);
 
-jpwl_status datagram_read(span bytes, datagram *found, jpwl_error *error);
+/* `known` is a recent header of the stream that is being followed, or NULL. It supplies what a
+ * short header leaves out, and the check tells whether that was right. */
+jpwl_status datagram_read(span bytes, const datagram_header *known, datagram *found,
+                          jpwl_error *error);
 
 /* The time from one datagram to the next, and its one-byte code, which rounds up. */
 nanoseconds datagram_gap(uint8_t pace);

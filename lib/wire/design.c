@@ -16,12 +16,14 @@
 /* For headers, ESD and the manifest: so many bytes, and so much of the frame. */
 #define HEADERS_SIZE 1200
 #define HEADERS_SHARE 0.004
+#define LEAN_HEADERS_SIZE 800
 
 #define DATAGRAM_PENALTY 16  /* beyond its header, for the work that it makes */
 #define HEADER_TOLERANCE 0.6 /* the share of erasures that RS(160,64) survives */
 #define CEILING_DEVIATIONS 2.8
 #define LADDER_STEPS 16
 #define PRIOR_SAMPLES 12
+#define LEAN_RUNG_GROWTH 1.4
 
 size_t design_header_size(const link_profile *profile)
 {
@@ -63,12 +65,21 @@ static unsigned error_parity(const link_profile *profile, unsigned n, double cod
     return 2 * channel_error_bound(profile->ber, n, FRAME_RISK / 2 / fmax(codewords, 1));
 }
 
-static double erasure_risk(const link_profile *profile, double patterns)
+/* For each n up to `longest`, the erasures that the floor must survive in each of `patterns`. */
+static void find_erasures(const frame_design *design, double patterns, unsigned longest,
+                          uint8_t erasures[RS_MAX_N + 1])
 {
-    if (profile->block_risk > 0) {
-        return profile->block_risk;
+    const link_profile *profile = design->profile;
+    loss_process process = process_at(design, profile->loss);
+    if (!profile->lean.is_on || profile->codes == CODES_STANDARD) {
+        double risk = FRAME_RISK / (profile->ber > 0 ? 2 : 1) / fmax(patterns, 1);
+        channel_erasure_bounds(process, risk, longest, erasures);
+        return;
     }
-    return FRAME_RISK / (profile->ber > 0 ? 2 : 1) / fmax(patterns, 1);
+    for (unsigned n = 0; n <= longest; n++) {
+        double bound = channel_rough_bound(process, n, profile->lean.deviations);
+        erasures[n] = (uint8_t)fmin(fmax(round(bound), 0), n);
+    }
 }
 
 /* More and shorter datagrams make a longer code, which needs less parity, but take more headers. */
@@ -76,8 +87,7 @@ static void choose_rows(frame_design *design, size_t data_size)
 {
     const link_profile *profile = design->profile;
     uint8_t erasures[RS_MAX_N + 1];
-    channel_erasure_bounds(process_at(design, profile->loss), erasure_risk(profile, design->blocks),
-                           RS_MAX_N, erasures);
+    find_erasures(design, design->blocks, RS_MAX_N, erasures);
     double best_size = INFINITY;
     unsigned errors = 0;
     for (unsigned first = design->rows, n = first; n <= RS_MAX_N; n++) {
@@ -118,9 +128,7 @@ static void choose_standard_floor(frame_design *design, size_t data_size)
     const link_profile *profile = design->profile;
     double codewords = (double)data_size / epb_standard_code(0).k;
     uint8_t erasures[RS_MAX_N + 1];
-    channel_erasure_bounds(process_at(design, profile->loss),
-                           erasure_risk(profile, fmin(codewords, design->rows * design->blocks)),
-                           design->rows, erasures);
+    find_erasures(design, fmin(codewords, design->rows * design->blocks), design->rows, erasures);
     design->strongest = STANDARD_CODE_COUNT - 1;
     for (design->floor = 0; design->floor < design->strongest; design->floor++) {
         rs_code code = epb_standard_code(design->floor);
@@ -136,16 +144,25 @@ static unsigned typical_error_parity(const frame_design *design, rs_code code)
     return (unsigned)divide_up((uint64_t)design->error_parity * code.n, design->rows);
 }
 
+/* If it can, a lean frame keeps to the manifest's usual code, which the short header implies. */
+static bool is_too_strong(const frame_design *design, rs_code code)
+{
+    return design->profile->lean.is_on && !design->outlasts_headers
+               ? rs_parity(code) + 1 > HEADER_TOLERANCE * code.n
+               : code.k * 8u <= code.n;
+}
+
 static void choose_ceiling(frame_design *design)
 {
     const link_profile *profile = design->profile;
     loss_process worst = process_at(design, fmax(profile->worst_loss, profile->loss));
+    design->outlasts_headers = worst.loss > 0.52;
     design->error_parity = 2 * channel_error_bound(profile->ber, design->rows, 0.01);
     for (design->ceiling = design->floor; design->ceiling < design->strongest; design->ceiling++) {
         rs_code code = design_code(design, design->ceiling);
         exposure exposed = exposure_of(design, code, typical_error_parity(design, code));
         if (exposed.tolerance >= channel_rough_bound(worst, exposed.spread, CEILING_DEVIATIONS) ||
-            code.k * 8u <= code.n) {
+            is_too_strong(design, code)) {
             break;
         }
     }
@@ -155,7 +172,6 @@ static void choose_ceiling(frame_design *design)
     double share = fmax(HEADER_TOLERANCE, (double)rs_parity(best) / best.n);
     unsigned parity = MIN((unsigned)ceil(share * design->rows - 1e-9), design->rows - 1);
     design->manifest_code = (rs_code){(uint8_t)design->rows, (uint8_t)(design->rows - parity)};
-    design->outlasts_headers = worst.loss > 0.52;
 }
 
 frame_design design_choose(const link_profile *profile, size_t data_size, size_t wire_size)
@@ -195,15 +211,37 @@ unsigned design_afford(const frame_design *design, double cost)
     return strength;
 }
 
-void design_ladder(const frame_design *design, unsigned floor, ladder *choices, uint32_t *methods)
+/* In rows of a block. */
+static double loss_deviation(const frame_design *design)
 {
-    /* Every loss from `loss` to `worst-loss` is taken to be as likely as any other. */
+    return channel_deviation(process_at(design, design->profile->loss), design->rows);
+}
+
+/* A lean frame that misses does so by a few rows as a rule, and by many only if the link has
+ * changed. So the rungs start close together, and the chance of falling past them has a long tail.
+ */
+static void lean_ladder(const frame_design *design, unsigned floor, ladder *choices,
+                        uint32_t *methods)
+{
+    double usual_miss = fmax(loss_deviation(design), 1);
+    choices->count = 0;
+    for (unsigned rise = 0; floor + rise <= MAX(design->ceiling, floor);
+         rise = MAX(rise + 1, (unsigned)(rise * LEAN_RUNG_GROWTH))) {
+        methods[choices->count] = pepb_of_code(design_code(design, floor + rise));
+        choices->rungs[choices->count++] =
+            (rung){design_cost(design, floor + rise), rise / (rise + usual_miss)};
+    }
+}
+
+/* Every loss from `loss` to `worst-loss` is taken to be as likely as any other. */
+static void even_ladder(const frame_design *design, unsigned floor, ladder *choices,
+                        uint32_t *methods)
+{
     const link_profile *profile = design->profile;
-    double least = fmax(profile->loss, profile->likely_loss);
-    double range = fmax(profile->worst_loss - least, 0);
+    double range = fmax(profile->worst_loss - profile->loss, 0);
     loss_process prior[PRIOR_SAMPLES];
     for (unsigned i = 0; i < PRIOR_SAMPLES; i++) {
-        prior[i] = process_at(design, least + range * (i + 0.5) / PRIOR_SAMPLES);
+        prior[i] = process_at(design, profile->loss + range * (i + 0.5) / PRIOR_SAMPLES);
     }
     unsigned height = MAX(design->ceiling, floor) - floor;
     unsigned steps = MIN(height, LADDER_STEPS);
@@ -221,20 +259,39 @@ void design_ladder(const frame_design *design, unsigned floor, ladder *choices, 
     }
 }
 
-double design_measure_needs(const link_profile *profile, size_t frame_size)
+void design_ladder(const frame_design *design, unsigned floor, ladder *choices, uint32_t *methods)
+{
+    (design->profile->lean.is_on ? lean_ladder : even_ladder)(design, floor, choices, methods);
+}
+
+static double sketch_overhead(const frame_design *design, double size)
+{
+    const link_profile *profile = design->profile;
+    double parity = design_cost(design, design->floor);
+    size_t header = design_header_size(profile);
+    header -= profile->lean.has_short_headers ? DATAGRAM_HEADER_SIZE - SHORT_HEADER_SIZE : 0;
+    double fixed = profile->lean.is_on ? LEAN_HEADERS_SIZE : HEADERS_SIZE + HEADERS_SHARE * size;
+    return parity + (fixed + (double)(header * design->rows * design->blocks)) / size;
+}
+
+design_sketch design_measure(const link_profile *profile, size_t frame_size)
 {
     /* The size on the wire decides the matrix, and the matrix the size; two rounds settle it. */
     double size = (double)frame_size;
-    double overhead = 0;
-    for (unsigned round = 0; round < 2; round++) {
-        frame_design design = design_choose(profile, frame_size, (size_t)(size * (1 + overhead)));
-        size_t headers = HEADERS_SIZE + design_header_size(profile) * design.rows * design.blocks;
-        overhead = design_cost(&design, design.floor) + HEADERS_SHARE + (double)headers / size;
-    }
-    return overhead;
+    frame_design design = design_choose(profile, frame_size, frame_size);
+    design =
+        design_choose(profile, frame_size, (size_t)(size * (1 + sketch_overhead(&design, size))));
+    rs_code code = design_code(&design, design.floor);
+    return (design_sketch){
+        .overhead = sketch_overhead(&design, size),
+        .datagrams = design.rows * design.blocks,
+        .blocks = design.blocks,
+        .parity = (double)rs_parity(code) / code.n,
+        .deviation = loss_deviation(&design) / design.rows,
+    };
 }
 
 double design_least_overhead(const link_profile *profile)
 {
-    return design_measure_needs(profile, LARGE_FRAME);
+    return design_measure(profile, LARGE_FRAME).overhead;
 }

@@ -7,6 +7,9 @@
 #include "uep/profile.h"
 #include "wire/datagram.h"
 
+/* Bytes by which a small frame may exceed `overhead`. */
+#define SMALL_FRAME_ALLOWANCE 2048
+
 /* The codes that a frame can use are numbered by `strength`, from 0 up to `strongest`. */
 typedef struct {
     const link_profile *profile;
@@ -34,10 +37,18 @@ unsigned design_afford(const frame_design *design, double cost);
 /* The choices from `floor` up to the ceiling, with the Pepb of each. */
 void design_ladder(const frame_design *design, unsigned floor, ladder *choices, uint32_t *methods);
 
-/* About the overhead that keeps a frame whole at `loss`. */
-double design_measure_needs(const link_profile *profile, size_t frame_size);
+/* About what a frame will come to, before it is laid out. */
+typedef struct {
+    double overhead; /* with the floor's parity, and none for the best packets */
+    double datagrams;
+    unsigned blocks;
+    double parity;    /* the floor's share of the rows */
+    double deviation; /* of the share of a block that is lost */
+} design_sketch;
 
-/* The same for a large one. */
+design_sketch design_measure(const link_profile *profile, size_t frame_size);
+
+/* The overhead that keeps a large frame whole at `loss`. */
 double design_least_overhead(const link_profile *profile);
 
 /* What each datagram has besides its payload. */

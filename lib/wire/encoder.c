@@ -5,92 +5,28 @@
 #include "uep/measure.h"
 #include "wire/adaptation.h"
 #include "wire/filling.h"
-#include "wire/planner.h"
+#include "wire/squeeze.h"
+#include "wire/thresholds.h"
 
-/* A frame rate is kept only if the link has a little time to spare between frames. */
-#define RATE_UTILISATION 0.95
-#define THINNING_ROUNDS 4
-
-static size_t published_size(const intake *frame)
+/* If a frame that was thinned for `overhead` still takes too much, the next ones make up for it. Of
+ * any other, the publisher is told. */
+static void settle_budget(const frame_terms *terms, frame_shape shape, coded_frame *coded)
 {
-    return frame->boxes.before.size + frame->stream.end + frame->boxes.after.size;
+    double unused = terms->allowance - (double)shape_wire_bytes(shape);
+    bool is_made_up_for = terms->is_held_by_overhead && coded->is_thinned;
+    coded->saving = is_made_up_for ? unused : fmax(unused, -terms->loan);
+    coded->is_over_budget = unused < coded->saving || terms->is_too_small;
+    coded->expected = terms->resent_share * (double)shape_wire_bytes(shape);
 }
 
-/* What the path carries between two frames, IP and UDP headers included. */
-static double rate_allowance(const link_profile *profile, nanoseconds interval)
+static void remark_on_budget(const link_profile *profile, const frame_terms *terms,
+                             const frame_plan *plan, coded_frame *coded)
 {
-    return profile->rate && interval ? RATE_UTILISATION * profile_total_rate(profile) / 8 *
-                                           (double)interval / (double)SECOND
-                                     : INFINITY;
-}
-
-static double path_size(const link_profile *profile, frame_shape shape)
-{
-    return (double)(shape_wire_bytes(shape) +
-                    (size_t)profile->path_headers * shape_datagrams(shape));
-}
-
-static jpwl_status thin(const frame_plan *plan, intake *frame, double packet_bytes,
-                        jpwl_error *error)
-{
-    TRY(ranking_thin(&plan->ranked, (size_t)fmax(packet_bytes, 0), &frame->index, error));
-    return intake_empty_harmed(frame, error);
-}
-
-static size_t body_size(const codestream *stream)
-{
-    size_t size = 0;
-    for (size_t i = 0; i < stream->parts.count; i++) {
-        size += stream->parts.items[i].end - stream->parts.items[i].body;
-    }
-    return size;
-}
-
-/* Under a cap, spare protection goes first. If the frame still cannot be kept whole at `loss`, its
- * least valuable packets go, until the rest has its full `overhead` again. */
-static jpwl_status plan_within_rate(const link_profile *profile, const encoder_input *input,
-                                    intake *frame, frame_plan *plan, jpwl_error *error)
-{
-    double allowance = rate_allowance(profile, input->interval);
-    double full_budget = (double)published_size(frame) * (1 + profile->overhead);
-    double budget =
-        fmin(full_budget, allowance * (1 - (double)profile->path_headers / profile->mtu));
-    for (unsigned round = 0;; round++) {
-        TRY(planner_plan(profile, frame, &input->metadata, (size_t)budget, plan, error));
-        double excess = path_size(profile, plan->shape) - allowance;
-        bool is_squeezed = plan->is_under_protected && budget < full_budget && round == 0;
-        if ((excess <= 0 && !is_squeezed) || !frame->is_indexed || round == THINNING_ROUNDS) {
-            return JPWL_OK;
-        }
-        double wire = (double)shape_wire_bytes(plan->shape);
-        budget = fmax(fmin(budget, wire - excess), 1);
-        if (is_squeezed || wire > budget + excess + 1 || round > 0) {
-            double data = (double)published_size(frame);
-            double keep = fmin(budget / (1 + profile->overhead), data - excess);
-            TRY(thin(plan, frame, (double)body_size(&frame->stream) - (data - keep), error));
-        }
-        planner_free(plan);
-    }
-}
-
-static jpwl_status fill(frame_plan *plan, coded_frame *coded, jpwl_error *error)
-{
-    TRY(filling_run(plan, coded, error));
-    if (plan->design.profile->feedback) {
-        planner_list_thresholds(plan, coded->enough, &coded->thresholds);
-        coded->resend_after = calloc(plan->shape.blocks, sizeof(*coded->resend_after));
-        return coded->resend_after && !coded->thresholds.failed ? JPWL_OK : error_memory(error);
-    }
-    return JPWL_OK;
-}
-
-static void remark_on_budget(const link_profile *profile, const frame_plan *plan,
-                             coded_frame *coded)
-{
-    coded->allowance = (double)coded->published_size * (1 + profile->overhead);
-    coded->is_over_budget = (double)shape_wire_bytes(plan->shape) > coded->allowance;
     if (coded->is_thinned) {
-        notice_add(&coded->remarks, "packets were dropped to keep the frame rate within `rate`");
+        notice_add(&coded->remarks,
+                   terms->is_held_by_overhead
+                       ? "packets were dropped to stay within `overhead` at the reported loss"
+                       : "packets were dropped to keep the frame rate within `rate`");
     }
     if (coded->is_over_budget) {
         notice_add(
@@ -98,12 +34,19 @@ static void remark_on_budget(const link_profile *profile, const frame_plan *plan
             "the frame is too small, or has too many headers, to be protected within %g%% overhead",
             100 * profile->overhead);
     }
-    if (plan->is_under_protected && !plan->design.profile->favours_whole &&
-        encoder_check_profile(profile, NULL) == JPWL_OK) {
+    if (plan->is_short_for_its_size && !terms->follows_reports) {
         notice_add(&coded->remarks,
                    "%g%% overhead cannot keep a frame of this size whole at %g%% loss",
                    100 * profile->overhead, 100 * profile->loss);
     }
+}
+
+static jpwl_status prepare_resending(const frame_plan *plan, coded_frame *coded, jpwl_error *error)
+{
+    thresholds_ease(plan, coded->enough);
+    thresholds_list(plan, coded->enough, &coded->thresholds);
+    coded->resend_after = calloc(plan->shape.blocks, sizeof(*coded->resend_after));
+    return coded->resend_after && !coded->thresholds.failed ? JPWL_OK : error_memory(error);
 }
 
 static jpwl_status encode(const link_profile *profile, const encoder_input *input, intake *frame,
@@ -112,17 +55,24 @@ static jpwl_status encode(const link_profile *profile, const encoder_input *inpu
     if (input->measured && !frame->has_own_gains) {
         measurement_apply(input->measured, &frame->index);
     }
-    coded->published_size = published_size(frame);
+    coded->published_size = squeeze_frame_size(frame);
     coded->interval = input->interval;
     coded->remarks = frame->remarks;
 
+    frame_terms terms = adaptation_choose(profile, input->estimate, coded->published_size,
+                                          squeeze_payload_room(profile, input->interval));
+    TRY(squeeze_thin(frame, terms.kept_share, error));
+    adaptation_confirm(&terms, squeeze_frame_size(frame));
     frame_plan plan;
-    link_profile adapted = adaptation_apply(profile, input->estimate, coded->published_size);
-    jpwl_status status = plan_within_rate(&adapted, input, frame, &plan, error);
+    jpwl_status status = squeeze_plan(&terms.profile, input, frame, &plan, error);
     if (status == JPWL_OK) {
-        coded->is_thinned = published_size(frame) < coded->published_size;
-        remark_on_budget(profile, &plan, coded);
-        status = fill(&plan, coded, error);
+        coded->is_thinned = squeeze_frame_size(frame) < coded->published_size;
+        settle_budget(&terms, plan.shape, coded);
+        remark_on_budget(profile, &terms, &plan, coded);
+        status = filling_run(&plan, coded, error);
+    }
+    if (status == JPWL_OK && terms.may_resend) {
+        status = prepare_resending(&plan, coded, error);
     }
     planner_free(&plan);
     return status;
@@ -180,7 +130,7 @@ jpwl_status encoder_measure(span frame, measurement *measured, jpwl_error *error
 
 jpwl_status encoder_check_profile(const link_profile *profile, jpwl_error *error)
 {
-    link_profile adapted = adaptation_apply(profile, (link_estimate){0}, 0);
+    link_profile adapted = adaptation_choose(profile, (link_estimate){0}, 0, INFINITY).profile;
     double least = design_least_overhead(&adapted);
     if (least > profile->overhead) {
         return error_set(

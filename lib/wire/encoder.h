@@ -15,6 +15,8 @@ typedef struct {
     double deviation; /* of that figure */
     double burst;
     nanoseconds round_trip;
+    bool reads_short; /* headers */
+    double savings;   /* bytes of `overhead` that earlier frames have left, and will not need */
 } link_estimate;
 
 typedef struct {

@@ -63,6 +63,7 @@ void estimator_note_report(estimator *self, const report *heard, nanoseconds now
                         (int32_t)(heard->counts.bursts - self->last.bursts)};
     self->unanswered_since = 0;
     self->last = heard->counts;
+    self->reads_short = heard->reads_short;
     measure_round_trip(self, heard, now);
     /* A report that was overtaken, or a receiver that has started again, gives only a new base. */
     if (more.datagrams <= 0 || more.lost > more.datagrams || more.bursts < 0) {
@@ -84,7 +85,12 @@ link_estimate estimator_get(const estimator *self, nanoseconds now)
     if (self->steady.datagrams < FEWEST_KNOWN || is_stale) {
         return (link_estimate){0};
     }
-    return (link_estimate){true, loss_of(self->steady),
-                           deviation_of(self->steady, self->steady.datagrams),
-                           burst_of(self->steady), self->round_trip};
+    return (link_estimate){
+        .is_valid = true,
+        .loss = loss_of(self->steady),
+        .deviation = deviation_of(self->steady, self->steady.datagrams),
+        .burst = burst_of(self->steady),
+        .round_trip = self->round_trip,
+        .reads_short = self->reads_short,
+    };
 }

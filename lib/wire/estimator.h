@@ -25,6 +25,7 @@ typedef struct {
     loss_window recent; /* notices a change */
     loss_window steady; /* is precise */
     nanoseconds round_trip;
+    bool reads_short;
     nanoseconds unanswered_since; /* 0 if nothing has been sent since the last report */
     uint64_t departure_count;
     departure departures[REMEMBERED_BURSTS];

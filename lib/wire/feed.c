@@ -140,7 +140,7 @@ jpwl_status feed_accept(feed *self, const datagram *arrival, nanoseconds now, jp
         self->newest_arrival = now;
     }
     self->last_heard = now;
-    self->gap = datagram_gap(header->pace);
+    self->pace = header->pace;
     self->is_hurried = false;
     uint64_t number = self->newest + (uint64_t)(int64_t)lead_of(self, header);
     assembly *frame = find_frame(self, number, header->shape);
@@ -156,6 +156,7 @@ jpwl_status feed_accept(feed *self, const datagram *arrival, nanoseconds now, jp
         return error_set(error, JPWL_ERR_PROTOCOL,
                          "a datagram differs in size or shape from the rest of its frame");
     }
+    frame->shape.is_short |= header->shape.is_short;
     if (header->type == TYPE_RESENT) {
         self->counters->wire_bytes += shape_datagram_size(header->shape);
     }

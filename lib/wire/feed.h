@@ -19,7 +19,7 @@ typedef struct {
     uint64_t next; /* to deliver */
     uint64_t newest;
     nanoseconds last_heard;
-    nanoseconds gap; /* between datagrams, by the last one */
+    uint8_t pace; /* of the last datagram */
     nanoseconds newest_arrival;
     nanoseconds interval; /* between the last two frames */
     size_t memory;

@@ -5,15 +5,12 @@
 #include "fec/crc.h"
 #include "segments/red.h"
 
-#define SMALL_FRAME_ALLOWANCE 2048
 #define RANGE_COST 12    /* an entry of the manifest, with its parity */
 #define FLOOR_SHARE 0.92 /* of a budget that cannot cover `loss`; the rest still softens a fall */
-#define GENEROUS_SHARE 0.98
 #define SOFTENING_SHARE 0.04 /* what a frame that is over budget anyway gets for its best bytes */
 #define FIXED_COST_GUESS 600
 #define ATTEMPTS 8
 #define SMALL_LEFTOVER 0.005
-#define WORTH_OF_WHOLE 1e-6 /* as a gain, for each block: 60 dB */
 
 /* ESD and anchors travel under the strongest codes, so they are kept to a small share. */
 #define BYTES_PER_ESD_BYTE 400
@@ -22,13 +19,14 @@
 #define CLOSEST_ANCHORS 100
 
 /* Every packet if they are few. Else every so often, and wherever protection rises, as that is
- * where a reader will want to pick up again. */
+ * where a reader will want to pick up again. A lean frame has only those. */
 static void list_anchors(frame_plan *self)
 {
     const codestream *stream = &self->frame->stream;
     const packet_index *index = &self->frame->index;
     anchor_list *anchors = &self->contents.anchors;
-    bool lists_all = index->packets.count <= stream->end / BYTES_PER_ANCHOR;
+    uint32_t spacing = self->design.profile->lean.is_on ? UINT32_MAX : BYTES_PER_ANCHOR;
+    bool lists_all = index->packets.count <= stream->end / spacing;
     anchors->count = 0;
     for (size_t part = 0; self->frame->is_indexed && part < stream->parts.count; part++) {
         uint32_t first = index->part_first[part];
@@ -38,7 +36,7 @@ static void list_anchors(frame_plan *self)
         LIST_PUSH(anchors, (anchor){last + shift, 0});
         for (uint32_t next = first + 1; next <= end; next++) {
             uint32_t offset = index->packets.items[next - 1].end;
-            if (lists_all || next == end || offset - last >= BYTES_PER_ANCHOR ||
+            if (lists_all || next == end || offset - last >= spacing ||
                 (offset - last >= CLOSEST_ANCHORS && self->levels[next] > self->levels[next - 1])) {
                 LIST_PUSH(anchors, (anchor){offset + shift, next - first});
                 last = offset;
@@ -156,13 +154,33 @@ static jpwl_status fit_unequal(frame_plan *self, unsigned floor, size_t columns,
     return evaluate_equal(self, floor, error);
 }
 
-static bool may_exceed_budget(const frame_plan *self, size_t wire_budget)
+/* For a frame whose floor does not fit: a small one may exceed the budget, if it is only its size
+ * that is to blame. */
+static void judge_shortfall(frame_plan *self, size_t wire_budget)
 {
     const frame_design *design = &self->design;
     double needed = self->frame->stream.end * (1 + design_cost(design, design->floor)) +
                     (double)(design_header_size(design->profile) * design->rows * design->blocks);
-    return needed <= (double)wire_budget + SMALL_FRAME_ALLOWANCE &&
-           design_least_overhead(design->profile) <= design->profile->overhead;
+    bool is_near = needed <= (double)wire_budget + SMALL_FRAME_ALLOWANCE;
+    bool large_ones_fit = design_least_overhead(design->profile) <= design->profile->overhead;
+    self->is_under_protected = !is_near || !large_ones_fit;
+    self->is_short_for_its_size = !is_near && large_ones_fit;
+}
+
+static bool has_one_level(const frame_plan *self)
+{
+    return self->design.profile->protection == PROTECTION_EQUAL || !self->frame->is_indexed;
+}
+
+/* The savings bear whatever this comes to. */
+static jpwl_status choose_lean_levels(frame_plan *self, jpwl_error *error)
+{
+    const frame_design *design = &self->design;
+    TRY(evaluate_equal(self, design->floor, error));
+    size_t spare = (size_t)(design->profile->lean.spare * self->frame->stream.end / design->rows);
+    return has_one_level(self)
+               ? JPWL_OK
+               : fit_unequal(self, design->floor, self->order.columns + spare, error);
 }
 
 static jpwl_status choose_levels(frame_plan *self, size_t wire_budget, jpwl_error *error)
@@ -172,28 +190,29 @@ static jpwl_status choose_levels(frame_plan *self, size_t wire_budget, jpwl_erro
     size_t width =
         MIN(each - MIN(each, design_header_size(design->profile)), design_widest(design->profile));
     size_t columns = width * design->blocks;
-    bool is_equal = design->profile->protection == PROTECTION_EQUAL || !self->frame->is_indexed;
+    bool is_equal = has_one_level(self);
 
     unsigned floor = design->floor;
     TRY(evaluate_equal(self, floor, error));
-    self->is_under_protected =
-        self->order.columns > columns && !may_exceed_budget(self, wire_budget);
+    self->is_under_protected = self->is_short_for_its_size = false;
+    if (self->order.columns > columns) {
+        judge_shortfall(self, wire_budget);
+    }
     if (self->order.columns > columns && !self->is_under_protected) {
         columns = self->order.columns +
                   (size_t)(SOFTENING_SHARE * self->frame->stream.end / design->rows);
     }
     if (self->is_under_protected || is_equal) {
         bool takes_all = is_equal || design->profile->codes == CODES_STANDARD;
-        double share = takes_all                        ? 1
-                       : design->profile->favours_whole ? GENEROUS_SHARE
-                                                        : FLOOR_SHARE;
+        double share = takes_all ? 1 : FLOOR_SHARE;
         floor = design_afford(design, affordable_cost(self, floor, columns) * share);
         TRY(fit_equal(self, &floor, columns, error));
     }
     return is_equal ? JPWL_OK : fit_unequal(self, floor, columns, error);
 }
 
-static jpwl_status prepare(frame_plan *self, const frame_metadata *metadata, jpwl_error *error)
+static jpwl_status prepare(frame_plan *self, bool is_lean, const frame_metadata *metadata,
+                           jpwl_error *error)
 {
     const intake *frame = self->frame;
     const packet_index *index = frame->is_indexed ? &frame->index : NULL;
@@ -204,8 +223,8 @@ static jpwl_status prepare(frame_plan *self, const frame_metadata *metadata, jpw
     if (!self->levels || self->red.failed) {
         return error_memory(error);
     }
-    self->esd = esd_default_options(&frame->stream, &frame->index,
-                                    MAX(frame->stream.end / BYTES_PER_ESD_BYTE, SMALLEST_ESD));
+    size_t esd_size = is_lean ? 0 : frame->stream.end / BYTES_PER_ESD_BYTE;
+    self->esd = esd_default_options(&frame->stream, &frame->index, MAX(esd_size, SMALLEST_ESD));
     self->options = (layout_options){
         .packets = {index, self->levels, self->methods, RANGE_COST},
         .esd = frame->index.packets.count > 0 ? &self->esd : NULL,
@@ -219,12 +238,25 @@ static jpwl_status prepare(frame_plan *self, const frame_metadata *metadata, jpw
     return index ? ranking_build(index, &self->ranked, error) : JPWL_OK;
 }
 
+static frame_shape shape_of(const frame_design *design, size_t width)
+{
+    frame_shape shape = {
+        .blocks = (uint16_t)design->blocks,
+        .width = (uint16_t)width,
+        .rows = (uint8_t)design->rows,
+        .manifest_k = design->manifest_code.k,
+        .envelope = (uint8_t)(design_header_size(design->profile) - DATAGRAM_HEADER_SIZE),
+    };
+    shape.is_short = design->profile->lean.has_short_headers && shape_can_be_short(shape);
+    return shape;
+}
+
 jpwl_status planner_plan(const link_profile *profile, const intake *frame,
                          const frame_metadata *metadata, size_t wire_budget, frame_plan *self,
                          jpwl_error *error)
 {
     *self = (frame_plan){.frame = frame};
-    TRY(prepare(self, metadata, error));
+    TRY(prepare(self, profile->lean.is_on, metadata, error));
     size_t data_size = frame->stream.end + FIXED_COST_GUESS;
     /* A frame that cannot be held to its budget may need a larger matrix than that. */
     for (size_t room = wire_budget;;) {
@@ -234,7 +266,8 @@ jpwl_status planner_plan(const link_profile *profile, const intake *frame,
                                           ? pepb_of_code(design_code(design, design->ceiling))
                                           : PEPB_PREDEFINED;
         if (design->blocks <= MAX_BLOCKS) {
-            TRY(choose_levels(self, wire_budget, error));
+            TRY(profile->lean.is_on ? choose_lean_levels(self, error)
+                                    : choose_levels(self, wire_budget, error));
         }
         if (design->blocks > MAX_BLOCKS ||
             (self->order.columns + 128) * design->rows > MAX_MATRIX_SIZE) {
@@ -244,10 +277,7 @@ jpwl_status planner_plan(const link_profile *profile, const intake *frame,
         }
         size_t width = divide_up(self->order.columns, design->blocks);
         if (width <= design_widest(profile)) {
-            self->shape =
-                (frame_shape){(uint16_t)design->blocks, (uint16_t)width, (uint8_t)design->rows,
-                              design->manifest_code.k,
-                              (uint8_t)(design_header_size(profile) - DATAGRAM_HEADER_SIZE)};
+            self->shape = shape_of(design, width);
             return JPWL_OK;
         }
         double growth = (double)width / (double)design_widest(profile);
@@ -262,43 +292,6 @@ jpwl_status planner_finish_manifest(frame_plan *self, const uint8_t *stream, jpw
     const codestream *plain = &self->frame->stream;
     self->contents.plain_crc = crc32c(0, span_slice(plain->bytes, 0, plain->end));
     return write_manifest(self, stream, error);
-}
-
-/* The gain of a byte, by the k of its code. */
-static void find_densities(const frame_plan *self, double densities[RS_MAX_N + 1])
-{
-    double bytes[RS_MAX_N + 1] = {0};
-    const packet_index *index = &self->frame->index;
-    for (size_t i = 0; i < index->packets.count; i++) {
-        uint8_t k = pepb_code(self->methods[self->levels[i]], CODE_LATER_EPB).k;
-        densities[k] += index->packets.items[i].gain;
-        bytes[k] += packet_size(&index->packets.items[i]);
-    }
-    for (size_t k = 0; k <= RS_MAX_N; k++) {
-        densities[k] /= fmax(bytes[k], 1);
-    }
-}
-
-void planner_list_thresholds(const frame_plan *self, const uint8_t *enough,
-                             threshold_list *thresholds)
-{
-    double densities[RS_MAX_N + 1] = {0};
-    find_densities(self, densities);
-    const strand *strands = self->order.strands.items;
-    size_t width = self->shape.width;
-    for (size_t first = 0, end; first < self->order.first_loose; first = end) {
-        end = weave_band_end(&self->order, first);
-        uint8_t k = strands[first].code.k;
-        size_t band_end = strands[end - 1].place + strands[end - 1].count;
-        for (size_t column = strands[first].place, columns; column < band_end; column += columns) {
-            columns = MIN(band_end, (column / width + 1) * width) - column;
-            LIST_PUSH(thresholds, (threshold){(uint16_t)(column / width), k,
-                                              densities[k] * (double)(columns * k)});
-        }
-    }
-    for (uint16_t block = 0; block < self->shape.blocks; block++) {
-        LIST_PUSH(thresholds, (threshold){block, enough[block], WORTH_OF_WHOLE});
-    }
 }
 
 void planner_free(frame_plan *self)

@@ -25,22 +25,19 @@ typedef struct {
     buffer manifest_bytes;
     weave order;
     frame_shape shape;
-    bool is_under_protected; /* the budget did not cover `loss` */
+    bool is_under_protected;    /* the budget did not cover `loss` */
+    bool is_short_for_its_size; /* and for a large frame it would have */
 } frame_plan;
 
 /* Exceeds `wire_budget` only for the headers' predefined codes, and by 2 KB to keep a small frame
- * whole at `loss`; such a frame then gets 4% more for its best bytes. `self` must be freed whether
- * this succeeds or not. */
+ * whole at `loss`; such a frame then gets 4% more for its best bytes. To a lean frame it is only a
+ * guess of the size. `self` must be freed whether this succeeds or not. */
 jpwl_status planner_plan(const link_profile *profile, const intake *frame,
                          const frame_metadata *metadata, size_t wire_budget, frame_plan *self,
                          jpwl_error *error);
 
 /* Writes `manifest_bytes` for good, in whole codewords, now that the stream is written. */
 jpwl_status planner_finish_manifest(frame_plan *self, const uint8_t *stream, jpwl_error *error);
-
-/* Lists what each number of rows of each block restores, in that order. */
-void planner_list_thresholds(const frame_plan *self, const uint8_t *enough,
-                             threshold_list *thresholds);
 
 void planner_free(frame_plan *self);
 

@@ -67,7 +67,8 @@ static nanoseconds takeover_time(const receiver *self)
 {
     const feed *current = self->current;
     nanoseconds frames = MIN(MAX(2 * current->interval, SHORTEST_PATIENCE), LONGEST_PATIENCE);
-    return current->last_heard + MAX(frames, GAPS_OF_PATIENCE * MIN(current->gap, LONGEST_GAP));
+    nanoseconds gap = MIN(datagram_gap(current->pace), LONGEST_GAP);
+    return current->last_heard + MAX(frames, GAPS_OF_PATIENCE * gap);
 }
 
 static void consider_takeover(receiver *self, nanoseconds now)
@@ -126,13 +127,16 @@ static jpwl_status accept_rival(receiver *self, const datagram *arrival, nanosec
 static jpwl_status accept_any(receiver *self, span bytes, span origin, nanoseconds now,
                               jpwl_error *error)
 {
+    const feed *current = self->current;
+    datagram_header known = {
+        .stream = current->stream, .frame = (uint32_t)current->newest, .pace = current->pace};
     datagram arrival;
     TRY(unsealer_open(self->unseal, &bytes, error));
-    TRY(datagram_read(bytes, &arrival, error));
+    TRY(datagram_read(bytes, current->is_open ? &known : NULL, &arrival, error));
     arrival.header.shape.envelope = self->unseal ? SEAL_OVERHEAD : 0;
     self->counters.datagrams_damaged += !arrival.is_clean || arrival.was_repaired;
     self->counters.datagrams_resent += arrival.header.type == TYPE_RESENT;
-    return !self->current->is_open || feed_owns(self->current, &arrival.header)
+    return !current->is_open || feed_owns(current, &arrival.header)
                ? accept_current(self, &arrival, origin, now, error)
                : accept_rival(self, &arrival, now, error);
 }

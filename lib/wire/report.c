@@ -7,6 +7,7 @@
 #include "wire/datagram.h"
 
 #define CRC_SIZE 4u
+#define READS_SHORT 1u
 
 static uint8_t *put(uint8_t *to, uint64_t value, size_t width)
 {
@@ -31,6 +32,7 @@ size_t report_encode(const report *self, uint8_t out[MAX_REPORT_SIZE])
         to = put(to, MIN(next->time_left / MILLISECOND, UINT16_MAX), 2);
         to = mempcpy(to, next->missing, ROW_BITMAP_SIZE);
     }
+    to = put(to, self->reads_short ? READS_SHORT : 0, 1);
     size_t size = (size_t)(to - out);
     put(to, crc32c(0, (span){out, size}), CRC_SIZE);
     return size + CRC_SIZE;
@@ -59,5 +61,6 @@ jpwl_status report_decode(span bytes, report *self, jpwl_error *error)
             next->missing[i] = reader_u8(&in);
         }
     }
+    self->reads_short = wants <= MAX_WANTS && reader_left(&in) > 0 && reader_u8(&in) & READS_SHORT;
     return in.failed ? error_set(error, JPWL_ERR_PROTOCOL, "a report is cut short") : JPWL_OK;
 }

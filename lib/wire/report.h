@@ -8,7 +8,7 @@
 
 #define ROW_BITMAP_SIZE 32u
 #define MAX_WANTS 28u
-#define REPORT_FIXED_SIZE 32u
+#define REPORT_FIXED_SIZE 33u
 #define WANT_SIZE (8u + ROW_BITMAP_SIZE)
 #define MAX_REPORT_SIZE (REPORT_FIXED_SIZE + MAX_WANTS * WANT_SIZE)
 
@@ -42,6 +42,7 @@ typedef struct {
     nanoseconds held;
     size_t want_count;
     want wants[MAX_WANTS];
+    bool reads_short; /* headers */
 } report;
 
 /* Returns the size. */

@@ -1,9 +1,19 @@
 #include "wire/reporter.h"
 
+#include <math.h>
+
 #include "base/util.h"
 
 #define ROUTINE_INTERVAL (40 * MILLISECOND)
-#define URGENT_INTERVAL (6 * MILLISECOND) /* while a frame lacks rows; reports get lost too */
+#define SHORTEST_INTERVAL (2 * MILLISECOND)
+
+/* Reports get lost too, so a frame's rows are asked for several times in a row. After that the
+ * answer is most likely on its way, and the pauses double. */
+#define ASKING_INTERVAL (3 * MILLISECOND)
+#define RISK_UNHEARD 1e-3
+#define FEWEST_COPIES 2
+#define MOST_COPIES 8
+#define MOST_DOUBLINGS 3
 
 /* Reports to an address never exceed this share of what came from it, so a forged source address
  * buys an attacker nothing. */
@@ -41,7 +51,8 @@ void reporter_note(reporter *self, const datagram *arrival, span origin, nanosec
         count_losses(self, &arrival->header, now);
     }
     self->envelope = arrival->header.shape.envelope;
-    self->largest = self->envelope + DATAGRAM_HEADER_SIZE + arrival->payload.size;
+    self->largest =
+        self->envelope + datagram_header_size(arrival->header.type) + arrival->payload.size;
     if (!span_equal(origin, (span){self->origin, self->origin_size})) {
         self->credit = 0;
         self->origin_size = MIN(origin.size, MAX_ORIGIN_SIZE);
@@ -52,12 +63,27 @@ void reporter_note(reporter *self, const datagram *arrival, span origin, nanosec
     self->credit = MIN(self->credit + self->largest / CREDIT_DIVISOR, MOST_CREDIT);
 }
 
-/* From when on the frame is known to lack rows, or NEVER. */
-static nanoseconds lacking_since(const assembly *frame)
+/* Takes the way back to be as bad as the way that the frame came. */
+static unsigned copies_to_ask(const assembly *frame)
 {
-    bool is_lacking =
-        frame->phase == ASSEMBLY_GATHERING && frame->blocks_ready < frame->shape.blocks;
-    return !is_lacking ? NEVER : frame->has_ended ? 0 : frame->end_due + 2 * MILLISECOND;
+    double loss = 1 - (frame->arrived - frame->resent) / (shape_datagrams(frame->shape) + 1.0);
+    double copies = loss < 1 ? ceil(log(RISK_UNHEARD) / log(loss)) : MOST_COPIES;
+    return (unsigned)fmin(fmax(copies, FEWEST_COPIES), MOST_COPIES);
+}
+
+/* When to ask for the rows that the frame lacks, or NEVER. */
+static nanoseconds asking_time(const assembly *frame)
+{
+    if (frame->phase != ASSEMBLY_GATHERING || frame->blocks_ready == frame->shape.blocks) {
+        return NEVER;
+    }
+    nanoseconds lacking_since = frame->has_ended ? 0 : frame->end_due + SHORTEST_INTERVAL;
+    if (!frame->asked_at) {
+        return lacking_since;
+    }
+    unsigned doublings = frame->asks + 1 - MIN(copies_to_ask(frame), frame->asks + 1);
+    return MAX(lacking_since,
+               frame->asked_at + (ASKING_INTERVAL << MIN(doublings, MOST_DOUBLINGS)));
 }
 
 nanoseconds reporter_deadline(const reporter *self, const feed *frames)
@@ -67,8 +93,8 @@ nanoseconds reporter_deadline(const reporter *self, const feed *frames)
     }
     nanoseconds deadline = self->has_news ? self->last_report + ROUTINE_INTERVAL : NEVER;
     for (size_t i = 0; i < frames->count; i++) {
-        nanoseconds since = lacking_since(frames->frames[i]);
-        deadline = MIN(deadline, MAX(since, self->last_report + URGENT_INTERVAL));
+        nanoseconds time = asking_time(frames->frames[i]);
+        deadline = MIN(deadline, MAX(time, self->last_report + SHORTEST_INTERVAL));
     }
     return deadline;
 }
@@ -90,7 +116,7 @@ static void add_wants(const assembly *frame, nanoseconds now, size_t room, repor
     }
 }
 
-bool reporter_take(reporter *self, const feed *frames, nanoseconds now, report *due)
+bool reporter_take(reporter *self, feed *frames, nanoseconds now, report *due)
 {
     if (now < reporter_deadline(self, frames)) {
         return false;
@@ -99,14 +125,17 @@ bool reporter_take(reporter *self, const feed *frames, nanoseconds now, report *
                     .counts = self->counts,
                     .echo_frame = self->newest.frame,
                     .echo_index = self->newest.index,
-                    .held = now - self->newest_arrival};
+                    .held = now - self->newest_arrival,
+                    .reads_short = true};
     size_t fixed = self->envelope + REPORT_FIXED_SIZE;
     size_t size = MAX(MIN(self->credit, self->largest), fixed + WANT_SIZE);
     size_t room = MIN((size - fixed) / WANT_SIZE, MAX_WANTS);
     for (size_t i = frames->count; i-- > 0;) { /* the newest have the most time left */
-        const assembly *frame = frames->frames[i];
-        if (lacking_since(frame) <= now && now < frame->deadline) {
+        assembly *frame = frames->frames[i];
+        if (asking_time(frame) <= now && now < frame->deadline && due->want_count < room) {
             add_wants(frame, now, room, due);
+            frame->asked_at = now;
+            frame->asks++;
         }
     }
     self->credit -= fixed + due->want_count * WANT_SIZE;

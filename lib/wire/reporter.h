@@ -27,6 +27,6 @@ void reporter_note(reporter *self, const datagram *arrival, span origin, nanosec
 nanoseconds reporter_deadline(const reporter *self, const feed *frames);
 
 /* Returns whether one is due. */
-bool reporter_take(reporter *self, const feed *frames, nanoseconds now, report *due);
+bool reporter_take(reporter *self, feed *frames, nanoseconds now, report *due);
 
 #endif

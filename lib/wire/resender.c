@@ -4,11 +4,11 @@
 
 #include "base/util.h"
 
-#define SAVED_FRAMES 8 /* the credit is at most the allowance of so many */
-
-/* With one try left, ask for enough that it is very likely to do; with more, waste nothing. */
-#define LAST_TRY_DEVIATIONS 2.5
 #define TURNAROUND (8 * MILLISECOND)
+
+/* How far beyond the mean loss to resend, by the tries that are left after this one. The last must
+ * be very likely to do; with many to come, nothing should be wasted. */
+static const double deviations_by_tries[] = {2.8, 1, 0.3, 0, -0.3, -0.6, -0.9, -1.2};
 
 static void drop_oldest(resender *self)
 {
@@ -34,10 +34,6 @@ void resender_keep(resender *self, coded_frame *frame)
     self->newest = frame;
     self->count++;
     self->memory += matrix_size(frame->cells.shape);
-    double unused = frame->allowance - (double)shape_wire_bytes(frame->cells.shape);
-    self->credit =
-        fmin(fmax(self->credit + unused, 0),
-             fmax(self->credit, SAVED_FRAMES * (frame->allowance - (double)frame->published_size)));
     while (self->oldest && (self->count > MAX_KEPT_FRAMES || self->memory > MAX_KEPT_MEMORY)) {
         drop_oldest(self);
     }
@@ -60,15 +56,15 @@ typedef struct {
     const want *wanted;
     coded_frame *frame;
     unsigned present;
-    unsigned target;   /* rows that it should have */
-    double deviations; /* to allow for the resent ones being lost */
+    unsigned target; /* rows that it should have */
+    double margin;   /* for resent ones being lost: more datagrams, by the root of those needed */
 } candidate;
 
 /* How many to send so that `target` rows are there. */
 static unsigned datagrams_for(const candidate *block, unsigned target, double loss)
 {
     double needed = target - block->present;
-    return (unsigned)ceil((needed + block->deviations * sqrt(needed * loss)) / (1 - loss) - 0.3);
+    return (unsigned)fmax(round((needed + block->margin * sqrt(needed)) / (1 - loss)), needed);
 }
 
 static double bytes_for(const candidate *block, unsigned target, double loss)
@@ -79,6 +75,20 @@ static double bytes_for(const candidate *block, unsigned target, double loss)
                : 0;
 }
 
+/* Only the tries count whose report gets through. */
+static double margin_for(const want *wanted, frame_shape shape, link_estimate link)
+{
+    nanoseconds later_tries =
+        (wanted->time_left - link.round_trip) / (link.round_trip + TURNAROUND);
+    size_t heard = (size_t)round((double)later_tries * (1 - link.loss));
+    double deviations = deviations_by_tries[MIN(heard, ARRAY_LENGTH(deviations_by_tries) - 1)];
+    if (heard == 0) { /* each block is another chance for the frame to miss */
+        deviations += log(shape.blocks) / deviations;
+    }
+    double bunching = fmax(2 * link.burst * (1 - link.loss) - 1, 1);
+    return deviations * sqrt(link.loss * bunching);
+}
+
 static bool find_candidate(const resender *self, const want *wanted, link_estimate link,
                            nanoseconds now, candidate *found)
 {
@@ -86,12 +96,11 @@ static bool find_candidate(const resender *self, const want *wanted, link_estima
     while (frame && (uint32_t)frame->number != wanted->frame) {
         frame = frame->next;
     }
-    if (!frame || wanted->block >= frame->cells.shape.blocks ||
+    if (!frame || !frame->resend_after || wanted->block >= frame->cells.shape.blocks ||
         wanted->time_left <= link.round_trip || now < frame->resend_after[wanted->block]) {
         return false;
     }
-    bool is_last_try = wanted->time_left < 3 * (link.round_trip + TURNAROUND);
-    *found = (candidate){wanted, frame, 0, 0, is_last_try ? LAST_TRY_DEVIATIONS : 0};
+    *found = (candidate){wanted, frame, .margin = margin_for(wanted, frame->cells.shape, link)};
     for (unsigned row = 0; row < frame->cells.shape.rows; row++) {
         found->present += !want_has_row(wanted, row);
     }
@@ -100,7 +109,7 @@ static bool find_candidate(const resender *self, const want *wanted, link_estima
 }
 
 /* Raises the target that gains the most for each byte, if any can be paid for. */
-static bool raise_best(candidate *blocks, size_t count, double loss, double *credit)
+static bool raise_best(candidate *blocks, size_t count, double loss, double *savings)
 {
     candidate *best = NULL;
     unsigned best_target = 0;
@@ -115,7 +124,7 @@ static bool raise_best(candidate *blocks, size_t count, double loss, double *cre
             gain += step->gain;
             double cost =
                 bytes_for(block, step->rows, loss) - bytes_for(block, block->target, loss);
-            if (cost <= *credit && gain > best_yield * cost) {
+            if (cost <= *savings && gain > best_yield * cost) {
                 best = block;
                 best_target = step->rows;
                 best_yield = gain / fmax(cost, 1);
@@ -123,7 +132,7 @@ static bool raise_best(candidate *blocks, size_t count, double loss, double *cre
         }
     }
     if (best) {
-        *credit -= bytes_for(best, best_target, loss) - bytes_for(best, best->target, loss);
+        *savings -= bytes_for(best, best_target, loss) - bytes_for(best, best->target, loss);
         best->target = best_target;
     }
     return best != NULL;
@@ -142,14 +151,15 @@ static void queue_rows(resender *self, const candidate *block, unsigned count)
     }
 }
 
-void resender_plan(resender *self, const report *heard, link_estimate link, nanoseconds now)
+void resender_plan(resender *self, const report *heard, link_estimate link, double *savings,
+                   nanoseconds now)
 {
     candidate blocks[MAX_WANTS];
     size_t count = 0;
     for (size_t i = 0; i < heard->want_count; i++) {
         count += find_candidate(self, &heard->wants[i], link, now, &blocks[count]);
     }
-    while (raise_best(blocks, count, link.loss, &self->credit)) {
+    while (raise_best(blocks, count, link.loss, savings)) {
     }
     if (resender_waiting(self) == 0) {
         self->queue.count = self->queue_next = 0;
@@ -158,6 +168,7 @@ void resender_plan(resender *self, const report *heard, link_estimate link, nano
     for (const candidate *block = blocks; block < blocks + count; block++) {
         if (block->target > block->present) {
             queue_rows(self, block, datagrams_for(block, block->target, link.loss));
+            block->frame->expected -= bytes_for(block, block->target, link.loss);
             block->frame->resend_after[block->wanted->block] = NEVER; /* until they have left */
         }
     }

@@ -21,20 +21,20 @@ typedef struct {
     coded_frame *newest;
     size_t count;
     size_t memory;
-    double credit; /* bytes of `overhead` that earlier frames did not use */
     LIST_OF(resend) queue;
     size_t queue_next;
 } resender;
 
-/* Takes over a frame whose `number`, `expiry` and `allowance` are set. */
+/* Takes over a frame that has left, and whose times are set. */
 void resender_keep(resender *self, coded_frame *frame);
 
 /* Frees the frames that have expired by `now`; NEVER frees everything. */
 void resender_expire(resender *self, nanoseconds now);
 nanoseconds resender_deadline(const resender *self);
 
-/* Queues what the report asks for, as far as it can still arrive and the credit goes. */
-void resender_plan(resender *self, const report *heard, link_estimate link, nanoseconds now);
+/* Queues what the report asks for, as far as it can still arrive and `*savings` go. */
+void resender_plan(resender *self, const report *heard, link_estimate link, double *savings,
+                   nanoseconds now);
 
 static inline size_t resender_waiting(const resender *self)
 {

@@ -1,20 +1,16 @@
 #include "wire/sender.h"
 
-#include <math.h>
-
 #include "base/util.h"
 #include "wire/estimator.h"
+#include "wire/pacing.h"
 #include "wire/resender.h"
+#include "wire/savings.h"
 #include "wire/seal.h"
-
-/* Without a cap. A socket buffer of Linux's default size then holds two milliseconds. */
-#define DEFAULT_RATE 500e6
-#define BUFFER_CHARGE 1500  /* a shorter datagram takes about as much of a socket's buffer */
-#define INTERVAL_SHARE 0.75 /* of the time to the next frame that a frame may take at most */
 
 #define BURST_TIME MILLISECOND
 #define BURST_BYTES 65536u
-#define CATCH_UP MILLISECOND /* after a late wake-up */
+#define CATCH_UP MILLISECOND           /* after a late wake-up */
+#define ANSWER_TIME (15 * MILLISECOND) /* beyond the round trip */
 #define KEPT_BEYOND_LATENCY (100 * MILLISECOND)
 
 /* Datagrams of one frame that leave together, path by path. */
@@ -38,8 +34,9 @@ struct sender {
     sender_counters counters;
     uint8_t headers[SENDER_BURST][DATAGRAM_HEADER_SIZE];
 
-    estimator *link; /* these two with feedback */
+    estimator *link; /* these three with feedback */
     resender again;
+    double savings;
 
     sealer seal; /* these three with a key */
     unsealer *unseal;
@@ -94,22 +91,16 @@ uint64_t sender_push(sender *self, coded_frame *coded, nanoseconds now)
         self->due = MAX(self->due, now);
     }
     self->last = coded;
+    coded->answer_due = NEVER;
+    self->savings = savings_after_frame(self->savings, coded, self->profile.overhead);
     return coded->number = self->pushed++;
 }
 
-/* From one datagram of the frame to the next, whatever their paths. */
-static nanoseconds gap_of(const sender *self, const coded_frame *frame)
+/* Where the datagrams that have the same header as the next one end. */
+static uint32_t end_of_run(const sender *self, frame_shape shape)
 {
-    frame_shape shape = frame->cells.shape;
-    double size = (double)(shape_datagram_size(shape) + self->profile.path_headers);
-    if (self->profile.rate) {
-        return (nanoseconds)ceil(8 * size * (double)SECOND / profile_total_rate(&self->profile));
-    }
-    double gap = 8 * fmax(size, BUFFER_CHARGE) * (double)SECOND / DEFAULT_RATE;
-    if (frame->interval) {
-        gap = fmin(gap, INTERVAL_SHARE * (double)frame->interval / shape_datagrams(shape));
-    }
-    return (nanoseconds)ceil(gap);
+    return shape.is_short && self->next_index < LEADING_DATAGRAMS ? LEADING_DATAGRAMS
+                                                                  : shape_datagrams(shape);
 }
 
 /* What was asked for again goes first: its time is running out. */
@@ -123,9 +114,9 @@ static void choose_burst(sender *self)
         return;
     }
     frame_shape shape = next->frame->cells.shape;
-    size_t most = MIN(MAX(BURST_TIME / gap_of(self, next->frame), 1), SENDER_BURST);
+    size_t most = MIN(MAX(BURST_TIME / pacing_gap(&self->profile, next->frame), 1), SENDER_BURST);
     most = MIN(most, BURST_BYTES / shape_datagram_size(shape));
-    most = MIN(most, again ? waiting : shape_datagrams(shape) - self->next_index);
+    most = MIN(most, again ? waiting : end_of_run(self, shape) - self->next_index);
     for (; next->count < most && (!again || again[next->count].frame == next->frame);
          next->count++) {
         next->indices[next->count] =
@@ -142,6 +133,17 @@ static bool takes_path(const sender *self, uint32_t index)
     return !self->profile.is_striped || turn % self->profile.paths == current->path;
 }
 
+static uint8_t type_of_burst(const sender *self)
+{
+    if (self->current.is_resent) {
+        return TYPE_RESENT;
+    }
+    if (self->current.frame->cells.shape.is_short && self->next_index >= LEADING_DATAGRAMS) {
+        return TYPE_SHORT;
+    }
+    return self->link ? TYPE_ASKING : TYPE_DATA;
+}
+
 static size_t write_burst(sender *self, datagram_parts due[SENDER_BURST])
 {
     const coded_frame *frame = self->current.frame;
@@ -149,10 +151,8 @@ static size_t write_burst(sender *self, datagram_parts due[SENDER_BURST])
         .stream = self->stream,
         .frame = (uint32_t)frame->number,
         .shape = frame->cells.shape,
-        .pace = datagram_pace(gap_of(self, frame)),
-        .type = self->current.is_resent ? TYPE_RESENT
-                : self->link            ? TYPE_ASKING
-                                        : TYPE_DATA,
+        .pace = datagram_pace(pacing_gap(&self->profile, frame)),
+        .type = type_of_burst(self),
     };
     size_t count = 0;
     for (size_t i = 0; i < self->current.count; i++) {
@@ -162,11 +162,11 @@ static size_t write_burst(sender *self, datagram_parts due[SENDER_BURST])
         }
         header.enough = frame->enough[shape_block_of(header.shape, header.index)];
         datagram_write_header(&header, frame->payload_crcs[header.index], self->headers[count]);
-        datagram_parts parts = {{self->headers[count], DATAGRAM_HEADER_SIZE},
+        datagram_parts parts = {{self->headers[count], datagram_header_size(header.type)},
                                 {matrix_payload(&frame->cells, header.index), header.shape.width},
                                 self->current.path};
         if (self->sealed) {
-            size_t size = shape_datagram_size(header.shape);
+            size_t size = SEAL_OVERHEAD + parts.header.size + parts.payload.size;
             uint8_t *sealed = self->sealed + count * size;
             sealer_seal(&self->seal, parts.header, parts.payload, sealed);
             parts.header = (span){sealed, SEAL_OVERHEAD};
@@ -191,6 +191,7 @@ static void finish_frame(sender *self, nanoseconds now)
         coded_frame_free(frame);
         return;
     }
+    frame->answer_due = now + self->link->round_trip + ANSWER_TIME;
     frame->expiry = now + self->link->round_trip + self->profile.latency + KEPT_BEYOND_LATENCY;
     resender_keep(&self->again, frame);
 }
@@ -200,12 +201,13 @@ static void finish_burst(sender *self, size_t count, nanoseconds now)
     burst *done = &self->current;
     frame_shape shape = done->frame->cells.shape;
     done->path = 0;
-    self->due = MAX(self->due, now - MIN(now, CATCH_UP)) + count * gap_of(self, done->frame);
+    self->due =
+        MAX(self->due, now - MIN(now, CATCH_UP)) + count * pacing_gap(&self->profile, done->frame);
     if (done->is_resent) {
         /* A report that left before these arrived would ask for them once more. */
         for (size_t i = 0; i < count; i++) {
             done->frame->resend_after[shape_block_of(shape, done->indices[i])] =
-                now + self->link->round_trip * 9 / 8 + 2 * MILLISECOND;
+                now + self->link->round_trip * 33 / 32 + MILLISECOND;
         }
         self->again.queue_next += count;
         self->counters.datagrams_resent += count;
@@ -264,6 +266,7 @@ nanoseconds sender_deadline(const sender *self)
 static jpwl_status take_report(sender *self, span bytes, nanoseconds now, jpwl_error *error)
 {
     report heard;
+    size_t size = bytes.size;
     TRY(unsealer_open(self->unseal, &bytes, error));
     TRY(report_decode(bytes, &heard, error));
     if (!self->link || heard.stream != self->stream) {
@@ -273,8 +276,9 @@ static jpwl_status take_report(sender *self, span bytes, nanoseconds now, jpwl_e
     estimator_note_report(self->link, &heard, now);
     link_estimate link = estimator_get(self->link, now);
     link.round_trip = self->link->round_trip;
+    self->savings = savings_after_report(self->savings, size, link.loss);
     if (self->current.path == 0) {
-        resender_plan(&self->again, &heard, link, now);
+        resender_plan(&self->again, &heard, link, &self->savings, now);
     }
     return JPWL_OK;
 }
@@ -289,7 +293,13 @@ jpwl_status sender_accept(sender *self, span bytes, nanoseconds now, jpwl_error 
 
 link_estimate sender_estimate(const sender *self, nanoseconds now)
 {
-    return self->link ? estimator_get(self->link, now) : (link_estimate){0};
+    if (!self->link) {
+        return (link_estimate){0};
+    }
+    link_estimate link = estimator_get(self->link, now);
+    link.savings = self->savings - savings_promised(self->first, now) -
+                   savings_promised(self->again.oldest, now);
+    return link;
 }
 
 const sender_counters *sender_count(const sender *self)

@@ -7,7 +7,7 @@
 
 typedef struct sender sender;
 
-/* One UDP payload, in two pieces. All the datagrams of a frame have the same size. */
+/* One UDP payload, in two pieces. All that are due together have the same size. */
 typedef struct {
     span header;
     span payload;
@@ -19,7 +19,7 @@ typedef struct {
 
 typedef struct {
     uint64_t frames;             /* wholly on the wire; they leave in the order of their numbers */
-    uint64_t frames_thinned;     /* of those, with packets dropped to fit `rate` */
+    uint64_t frames_thinned;     /* of those, with packets dropped for `rate` or `overhead` */
     uint64_t frames_over_budget; /* of those, too small to be protected within `overhead` */
     uint64_t frame_bytes;        /* their size as published */
     uint64_t wire_bytes; /* their UDP payload, with what was resent; duplicates count once */

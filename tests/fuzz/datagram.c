@@ -38,10 +38,10 @@ static void deliver(receiver *to, const datagram_header *header, span payload, b
 {
     static uint8_t bytes[UINT16_MAX];
     datagram_write_header(header, crc32c(0, payload) ^ is_noisy, bytes);
-    memcpy(bytes + DATAGRAM_HEADER_SIZE, payload.data, payload.size);
+    size_t header_size = datagram_header_size(header->type);
+    memcpy(bytes + header_size, payload.data, payload.size);
     jpwl_error error = {0};
-    succeeded(receiver_accept(to, (span){bytes, DATAGRAM_HEADER_SIZE + payload.size}, now, &error),
-              &error);
+    succeeded(receiver_accept(to, (span){bytes, header_size + payload.size}, now, &error), &error);
 }
 
 static void seal_manifest(const matrix *cells)
@@ -98,7 +98,8 @@ static void send_headers(reader *in, receiver *to)
     nanoseconds now = 0;
     while (reader_left(in) > 0) {
         uint8_t flags = reader_u8(in);
-        datagram_header header = {.type = (uint8_t)(TYPE_DATA + flags % 3),
+        datagram_header header = {.type =
+                                      flags & 16 ? TYPE_SHORT : (uint8_t)(TYPE_DATA + flags % 3),
                                   .stream = reader_u8(in) % 3u};
         header.frame = reader_u32(in);
         header.index = reader_u16(in);

@@ -97,8 +97,10 @@ int main(void)
     write_seed("messages", 0xE3, SPAN_OF("\x83hi\xE2\x03!\xE3\x6C\x12\x40"));
     write_seed("datagram", 1,
                SPAN_OF("\x09\0\0\0\0\0\0\0\0\4\1\2\0\x20\5\x09\0\0\0\0\1\0\1\0\4\1\2\0\x20\5"));
+    write_seed("datagram", 1, /* a full header, then a short one of the same frame */
+               SPAN_OF("\x01\0\0\0\0\0\0\0\0\5\2\2\0\x20\5\x18\0\0\0\0\0\0\4\0\5\2\2\0\x20\5"));
     write_seed("datagram", 2,
                SPAN_OF("\0\0\1\0\0\0\0\x10\0\0\0\4\0\0\0\0\0\0\1\0\0\0\0\1\0\0\0\0\0\0\1\0"
-                       "\xFF\xFF\xFF\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0"));
+                       "\xFF\xFF\xFF\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\1"));
     return 0;
 }

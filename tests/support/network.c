@@ -18,6 +18,7 @@ void network_close(network *self)
         buffer_free(&self->flying.items[i].bytes);
     }
     free(self->flying.items);
+    buffer_free(&self->poorest);
     sender_free(self->from);
     receiver_free(self->to);
 }
@@ -27,6 +28,7 @@ static void launch(network *self, datagram_parts parts, bool is_report)
     in_flight next = {self->now + self->delay, is_report, (uint8_t)parts.path, {0}};
     buffer_put(&next.bytes, parts.header);
     buffer_put(&next.bytes, parts.payload);
+    self->bytes_offered += next.bytes.size;
     if (bad_link_pass(is_report ? &self->way_back : &self->paths[parts.path], next.bytes.data,
                       next.bytes.size)) {
         LIST_PUSH(&self->flying, next);
@@ -70,9 +72,13 @@ static void receive(network *self, network_tally *tally)
          received_frame_free(&frame)) {
         tally->states[frame.state] += frame.run;
         tally->packets_emptied += (double)frame.packets_emptied / MAX(frame.packets, 1);
+        span bytes = received_frame_form(&frame, JPWL_FORM_PART1);
         if (frame.state <= JPWL_FRAME_CORRECTED) {
-            assert_same_bytes(received_frame_form(&frame, JPWL_FORM_PART1), self->frame);
+            assert_same_bytes(bytes, self->frame);
             tally->whole++;
+        } else if (bytes.size > 0 && (self->poorest.size == 0 || bytes.size < self->poorest.size)) {
+            self->poorest.size = 0;
+            buffer_put(&self->poorest, bytes);
         }
     }
     datagram_parts report = {0};
@@ -84,6 +90,7 @@ static void receive(network *self, network_tally *tally)
 network_tally network_run(network *self, unsigned frames)
 {
     network_tally tally = {0};
+    self->poorest.size = 0;
     sender_counters before = *sender_count(self->from);
     for (unsigned i = 0; i < frames; i++) {
         coded_frame *coded;

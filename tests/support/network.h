@@ -23,6 +23,8 @@ typedef struct {
     nanoseconds now;
     LIST_OF(in_flight) flying; /* in the order of arrival */
     size_t landed;
+    uint64_t bytes_offered; /* to the link, by both ends */
+    buffer poorest;         /* the smallest degraded frame of the last run */
 } network;
 
 typedef struct {

@@ -51,7 +51,7 @@ static bool next_datagram(reader *capture, unsigned port, span *payload)
 }
 
 /* Loses the first `lost` of every ten datagrams. */
-static received_frame replay(unsigned port, unsigned lost)
+static received_frame replay(const char *name, unsigned port, unsigned lost)
 {
     link_profile profile = profile_default();
     profile.has_key = port == PORT_SEALED;
@@ -59,7 +59,7 @@ static received_frame replay(unsigned port, unsigned lost)
         profile.key[i] = i;
     }
     receiver *to = receiver_new(&profile);
-    buffer file = read_fixture("wire-1.pcap");
+    buffer file = read_fixture(name);
     reader capture = reader_at(buffer_span(&file), PCAP_HEADER_SIZE);
     span payload;
     for (unsigned number = 0; next_datagram(&capture, port, &payload); number++) {
@@ -79,14 +79,14 @@ static void test_the_capture(void **state)
     (void)state;
     buffer sent = read_fixture("frame.jp2");
     for (unsigned port = PORT_LONG; port <= PORT_SEALED; port++) {
-        received_frame frame = replay(port, 1);
+        received_frame frame = replay("wire-1.pcap", port, 1);
         assert_int_equal(frame.state, JPWL_FRAME_CORRECTED);
         assert_same_bytes(received_frame_form(&frame, JPWL_FORM_PART1), buffer_span(&sent));
         assert_int_equal(frame.metadata.timestamp, INT64_C(1700000000123456789));
         assert_same_bytes(metadata_messages(&frame.metadata), SPAN_OF("\xE3\x03hi"));
         received_frame_free(&frame);
 
-        frame = replay(port, port == PORT_HARSH ? 7 : 4);
+        frame = replay("wire-1.pcap", port, port == PORT_HARSH ? 7 : 4);
         assert_int_equal(frame.state, JPWL_FRAME_DEGRADED);
         assert_true(frame_psnr(buffer_span(&sent), received_frame_form(&frame, JPWL_FORM_PART1)) >
                     20);
@@ -95,22 +95,44 @@ static void test_the_capture(void **state)
     buffer_free(&sent);
 }
 
-static void test_the_report(void **state)
+static report read_report(const char *name)
 {
-    (void)state;
-    buffer file = read_fixture("wire-1.pcap");
+    buffer file = read_fixture(name);
     reader capture = reader_at(buffer_span(&file), PCAP_HEADER_SIZE);
     span payload;
     report heard;
     require(next_datagram(&capture, PORT_REPORT, &payload));
     assert_succeeds(report_decode(payload, &heard, &error));
+    buffer_free(&file);
+    return heard;
+}
+
+static void test_the_report(void **state)
+{
+    (void)state;
+    report heard = read_report("wire-1.pcap");
     assert_true(heard.stream == 0xABCDEF && heard.counts.expected == 1000 &&
                 heard.counts.lost == 50 && heard.counts.bursts == 40 && heard.echo_frame == 7 &&
                 heard.echo_index == 99 && heard.held == 3 * MILLISECOND && heard.want_count == 1);
     assert_true(heard.wants[0].frame == 6 && heard.wants[0].block == 2 &&
                 heard.wants[0].time_left == 80 * MILLISECOND && want_has_row(heard.wants, 9) &&
                 !want_has_row(heard.wants, 8));
-    buffer_free(&file);
+    assert_false(heard.reads_short);
+}
+
+/* The frame is number 70000, which the short headers have no room for. */
+static void test_short_headers(void **state)
+{
+    (void)state;
+    buffer sent = read_fixture("frame.jp2");
+    received_frame frame = replay("wire-1-short.pcap", PORT_LONG, 1);
+    assert_true(frame.state == JPWL_FRAME_CORRECTED && frame.number == 70000);
+    assert_same_bytes(received_frame_form(&frame, JPWL_FORM_PART1), buffer_span(&sent));
+    received_frame_free(&frame);
+    buffer_free(&sent);
+
+    report heard = read_report("wire-1-short.pcap");
+    assert_true(heard.reads_short && heard.echo_frame == 70000);
 }
 
 static void test_the_protected_file(void **state)
@@ -135,6 +157,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_the_capture),
         cmocka_unit_test(test_the_report),
+        cmocka_unit_test(test_short_headers),
         cmocka_unit_test(test_the_protected_file),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -232,7 +232,7 @@ static void deliver_as(bench *self, const datagram_set *set, uint32_t number)
 {
     for (size_t i = 0; i < set->count; i++) {
         datagram parsed;
-        assert_succeeds(datagram_read(wire_datagram(set, i), &parsed, &error));
+        assert_succeeds(datagram_read(wire_datagram(set, i), NULL, &parsed, &error));
         parsed.header.frame = number;
         datagram_write_header(&parsed.header, crc32c(0, parsed.payload),
                               set->bytes.data + i * set->size);
@@ -275,10 +275,11 @@ static void test_bad_datagrams_are_named_and_harmless(void **state)
     assert_refuses(
         receiver_accept(self->to, span_slice(wire_datagram(set, 10), 0, 99), self->now, &error),
         JPWL_ERR_PROTOCOL, "size");
-    assert_refuses(forge(self, (datagram_header){1, 0, 20, {1, 10, 20, 5, 0}, 9, 0, 0}, &error),
-                   JPWL_ERR_PROTOCOL, "contradicts");
     assert_refuses(
-        forge(self, (datagram_header){1, 1, 0, {4096, 60000, 255, 5, 0}, 9, 0, 0}, &error),
+        forge(self, (datagram_header){1, 0, 20, {1, 10, 20, 5, 0, false}, 9, 0, 0}, &error),
+        JPWL_ERR_PROTOCOL, "contradicts");
+    assert_refuses(
+        forge(self, (datagram_header){1, 1, 0, {4096, 60000, 255, 5, 0, false}, 9, 0, 0}, &error),
         JPWL_ERR_LIMIT, "256 MiB");
     deliver(self, set, 10, SIZE_MAX);
     expect(self, 0, JPWL_FRAME_INTACT, 1);
@@ -289,7 +290,7 @@ static void test_a_flood_of_frames_is_bounded(void **state)
 {
     bench *self = *state;
     uint32_t accepted = 0;
-    datagram_header header = {9, 0, 0, {100, 1400, 255, 5, 0}, 9, 255, 0};
+    datagram_header header = {9, 0, 0, {100, 1400, 255, 5, 0, false}, 9, 255, 0};
     for (; header.frame < 1000; header.frame++) {
         accepted += forge(self, header, NULL) == JPWL_OK;
     }
