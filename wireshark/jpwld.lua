@@ -3,15 +3,18 @@
 local jpwld = Proto("jpwld", "JPEG 2000 Wireless frames of jpwld")
 
 local DATA, DATA_WANTING_REPORTS, RESENT, REPORT, SEALED = 0x10, 0x11, 0x12, 0x13, 0x14
+local SHORT = 0x15
 local type_names = {
     [DATA] = "Data",
     [DATA_WANTING_REPORTS] = "Data, reports wanted",
     [RESENT] = "Resent data",
     [REPORT] = "Report",
     [SEALED] = "Sealed",
+    [SHORT] = "Data, short header",
 }
 
 local DATA_HEADER_SIZE = 24
+local SHORT_HEADER_SIZE = 11
 local REPORT_HEADER_SIZE = 28
 local WANT_SIZE = 40
 local CHECK_SIZE = 4
@@ -24,8 +27,9 @@ local fields = {
     version = ProtoField.uint8("jpwld.version", "Version", base.DEC, nil, 0xF0),
     stream = ProtoField.uint24("jpwld.stream", "Stream", base.HEX),
     frame = ProtoField.uint32("jpwld.frame", "Frame"),
+    frame_low = ProtoField.uint8("jpwld.frame_low", "Frame, low byte"),
     blocks = ProtoField.uint16("jpwld.blocks", "Blocks (B)"),
-    index = ProtoField.uint24("jpwld.index", "Index in the frame", base.DEC, nil, 0x0FFFFF),
+    index = ProtoField.uint24("jpwld.index", "Index in the frame", base.DEC),
     rows = ProtoField.uint8("jpwld.rows", "Rows (N)"),
     manifest_rows = ProtoField.uint8("jpwld.manifest_rows", "Data rows of the manifest (K)"),
     enough = ProtoField.uint8("jpwld.enough", "Rows that are enough"),
@@ -44,6 +48,7 @@ local fields = {
     newest_index = ProtoField.uint24("jpwld.report.index", "Newest index"),
     held = ProtoField.uint32("jpwld.report.held", "Microseconds since it arrived"),
     wants = ProtoField.uint8("jpwld.report.wants", "Wants"),
+    reads_short = ProtoField.bool("jpwld.report.reads_short", "Reads short headers", 8, nil, 0x01),
     extension = ProtoField.bytes("jpwld.report.extension", "Later fields"),
     want = ProtoField.none("jpwld.want", "Want"),
     want_frame = ProtoField.uint32("jpwld.want.frame", "Frame"),
@@ -130,13 +135,14 @@ end
 
 -- The kinds of datagram. Each dissect function returns a summary.
 
-local function dissect_place(tvb, tree)
-    local blocks = tvb(8, 2):bitfield(0, 12) + 1
-    local index = tvb(9, 3):bitfield(4, 20)
-    local rows = tvb(12, 1):uint()
-    tree:add(fields.blocks, tvb(8, 2), blocks)
-    local index_item = tree:add(fields.index, tvb(9, 3))
-    tree:add(fields.rows, tvb(12, 1))
+-- `place` holds B - 1 in its top `block_bits`, and the index in the rest.
+local function dissect_place(place, block_bits, rows_byte, tree)
+    local blocks = place:bitfield(0, block_bits) + 1
+    local index = place:bitfield(block_bits, 8 * place:len() - block_bits)
+    local rows = rows_byte:uint()
+    tree:add(fields.blocks, place, blocks)
+    local index_item = tree:add(fields.index, place, index)
+    tree:add(fields.rows, rows_byte)
     tree:add(fields.datagrams, rows * blocks):set_generated()
     if rows < 2 or index >= rows * blocks then
         index_item:add_proto_expert_info(problems.bad_place)
@@ -150,7 +156,7 @@ end
 local function dissect_data(tvb, tree)
     tree:add(fields.stream, tvb(1, 3))
     tree:add(fields.frame, tvb(4, 4))
-    local place = dissect_place(tvb, tree)
+    local place = dissect_place(tvb(8, 4), 12, tvb(12, 1), tree)
     tree:add(fields.manifest_rows, tvb(13, 1))
     tree:add(fields.enough, tvb(14, 1))
     local gap = 2 ^ (tvb(15, 1):uint() / 10)
@@ -165,6 +171,16 @@ local function dissect_data(tvb, tree)
         parity:add_proto_expert_info(problems.bad_parity)
     end
     return string.format("frame %.0f, %s", tvb(4, 4):uint(), place)
+end
+
+-- Its check covers fields that only earlier datagrams have, and is not verified.
+local function dissect_short(tvb, tree)
+    tree:add(fields.frame_low, tvb(1, 1))
+    local place = dissect_place(tvb(2, 3), 6, tvb(5, 1), tree)
+    tree:add(fields.enough, tvb(6, 1))
+    tree:add(fields.check, tvb(7, CHECK_SIZE))
+    tree:add(fields.payload, tvb(SHORT_HEADER_SIZE))
+    return string.format("frame %d mod 256, %s", tvb(1, 1):uint(), place)
 end
 
 local function dissect_want(want, tree)
@@ -206,7 +222,10 @@ local function dissect_report(tvb, tree)
         dissect_want(tvb(at, WANT_SIZE), tree)
     end
     if wants_end < check_at then
-        tree:add(fields.extension, tvb(wants_end, check_at - wants_end))
+        tree:add(fields.reads_short, tvb(wants_end, 1))
+    end
+    if wants_end + 1 < check_at then
+        tree:add(fields.extension, tvb(wants_end + 1, check_at - wants_end - 1))
     end
     local check = tree:add(fields.check, tvb(check_at))
     if not report_check_holds(tvb) then
@@ -238,6 +257,14 @@ local kinds = {
     [DATA] = data_kind,
     [DATA_WANTING_REPORTS] = data_kind,
     [RESENT] = data_kind,
+    [SHORT] = {
+        least_size = SHORT_HEADER_SIZE + 1,
+        dissect = dissect_short,
+        -- Every frame starts with full headers, by which its conversation is recognised.
+        is_plausible = function()
+            return false
+        end,
+    },
     [REPORT] = {
         least_size = REPORT_HEADER_SIZE + CHECK_SIZE,
         dissect = dissect_report,

@@ -11,8 +11,8 @@ export HOME=$PWD # away from personal plugins and preferences
 dissect() {
     local name=$1 field wanted=()
     shift
-    for field in type stream frame index datagrams blocks rows block row sealed.{session,counter} \
-        report.{expected,lost,frame,wants} want.{frame,block,row} \
+    for field in type stream frame frame_low index datagrams blocks rows block row sealed.{session,counter} \
+        report.{expected,lost,frame,wants,reads_short} want.{frame,block,row} \
         bad_{check,parity,place} too_short unknown_type; do
         wanted+=(-e "jpwld.$field")
     done
@@ -51,6 +51,12 @@ expect_lines feedback.json '(map(."want.row" // empty) | add) as $wanted |
 expect_lines feedback.json 'map(select(."report.wants"[0] > 0))[0] | ."want.frame" == [5] and
     ."report.frame" == [5] and 0 < ."report.lost"[0] and ."report.lost" < ."report.expected"'
 
+record lean
+expect_lines lean.json 'map(select(.type == ["0x13"])) | all(."report.reads_short" == [1])'
+expect_lines lean.json 'map(select(.frame_low == [4] or .frame == [4] and .type == ["0x11"])) |
+    map(.index[0]) == [range(.[0].datagrams[0])] and (map(.rows) | unique | length) == 1 and
+    map(.type[0]) == [range(4) | "0x11"] + [range(4; length) | "0x15"]'
+
 record sealed
 expect_lines sealed.json "all(.type == [\"0x14\"]) and (group_by(.\"sealed.session\") |
     map(map(.\"sealed.counter\"[0])) | sort == [[range($reports)], [range($sent)]])"
@@ -63,13 +69,13 @@ spoil() {
     spoil 100
     spoil 9
     echo "O 000000 20 00"
-    printf 'O 000000 %s 00 00\n' 10 13 14
+    printf 'O 000000 %s 00 00\n' 10 13 14 15
     awk '$1 == "I" { $30 = "ff"; print; exit }' feedback.txt
 } >bad.txt
 dissect bad
 expect_lines bad.json '.[0] | .bad_check and (.bad_parity | not)'
 expect_lines bad.json '(.[1] | .bad_parity and .bad_place) and .[2].unknown_type'
-expect_lines bad.json '.[3:] | length == 4 and all(.too_short)'
+expect_lines bad.json '.[3:] | length == 5 and all(.too_short)'
 
 # With nothing sound to go by, only Decode As claims them.
 tail -n +2 bad.txt >foreign.txt

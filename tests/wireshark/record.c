@@ -1,4 +1,4 @@
-/* record one-way|feedback|sealed: runs the sender and the receiver over a simulated lossy link.
+/* record one-way|feedback|lean|sealed: runs the sender and the receiver over a simulated link.
  * Every datagram goes to standard output for "text2pcap -D", and the sender's and the receiver's
  * own counts go to standard error as shell assignments. */
 #include <err.h>
@@ -65,12 +65,13 @@ static void answer(recording *self)
 int main(int argc, char **argv)
 {
     if (argc != 2) {
-        errx(2, "usage: record one-way|feedback|sealed");
+        errx(2, "usage: record one-way|feedback|lean|sealed");
     }
     link_profile profile = profile_default();
     profile.mtu = 600;
     profile.feedback = strcmp(argv[1], "one-way") != 0;
     profile.has_key = strcmp(argv[1], "sealed") == 0;
+    profile.overhead = strcmp(argv[1], "lean") == 0 ? 0.05 : profile.overhead;
     buffer picture = frame_make((recipe){.width = 320, .height = 240});
     recording self = {sender_new(&profile, STREAM), receiver_new(&profile), SECOND};
     require(self.from && self.to);
