@@ -80,6 +80,7 @@ libcore_la_SOURCES = \
 	lib/segments/frame_start.c lib/segments/frame_start.h \
 	lib/segments/intake.c lib/segments/intake.h \
 	lib/segments/layout.c lib/segments/layout.h \
+	lib/segments/layout_view.c lib/segments/layout_view.h \
 	lib/segments/main_epb.c lib/segments/main_epb.h \
 	lib/segments/mender.c lib/segments/mender.h \
 	lib/segments/miscorrection.c lib/segments/miscorrection.h \

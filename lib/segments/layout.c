@@ -6,7 +6,14 @@
 #include "j2k/tlm.h"
 #include "segments/epc.h"
 
-void l4_put(l4_writer *to, span bytes)
+/* Copies bytes in order into the L4s of a map. */
+typedef struct {
+    const epb *block;
+    size_t filled; /* of its L4 */
+    uint8_t *stream;
+} l4_writer;
+
+static void l4_put(l4_writer *to, span bytes)
 {
     while (bytes.size > 0) {
         if (to->filled == to->block->l4_size) {
@@ -185,11 +192,11 @@ static void write_part(const codestream *stream, const layout_options *options, 
     write_part_segments(stream, options, self, number, self->bodies);
     self->bodies[number] = body;
     l4_put(to, buffer_span(&self->segments));
-    l4_put(to, span_slice(stream->bytes, part->body - MARKER_SIZE, part->end));
+    l4_put(to, span_slice(stream->bytes, part->body - MARKER_SIZE, part->body));
 }
 
-jpwl_status layout_write(const codestream *stream, const layout_options *options, layout *self,
-                         uint8_t *out, jpwl_error *error)
+jpwl_status layout_write_headers(const codestream *stream, const layout_options *options,
+                                 layout *self, uint8_t *out, jpwl_error *error)
 {
     l4_writer to = {self->map.items, 0, out};
     memcpy(out, stream->bytes.data, stream->siz_end);
@@ -201,11 +208,21 @@ jpwl_status layout_write(const codestream *stream, const layout_options *options
     if (self->segments.failed) {
         return error_memory(error);
     }
-    l4_put(&to, SPAN_OF("\xFF\xD9"));
+    store_uint(out + self->size - MARKER_SIZE, MARKER_EOC, MARKER_SIZE);
     for (size_t i = 0; i < self->map.count; i++) {
         epb_write_fields(&self->map.items[i], out);
     }
     return JPWL_OK;
+}
+
+jpwl_status layout_write(const codestream *stream, const layout_options *options, layout *self,
+                         uint8_t *out, jpwl_error *error)
+{
+    for (size_t i = 0; i < stream->parts.count; i++) {
+        const tile_part *part = &stream->parts.items[i];
+        memcpy(out + self->bodies[i], stream->bytes.data + part->body, part->end - part->body);
+    }
+    return layout_write_headers(stream, options, self, out, error);
 }
 
 void layout_free(layout *self)

@@ -40,18 +40,13 @@ jpwl_status layout_plan(const codestream *stream, const layout_options *options,
 jpwl_status layout_write(const codestream *stream, const layout_options *options, layout *self,
                          uint8_t *out, jpwl_error *error);
 
+/* The same without the packets. */
+jpwl_status layout_write_headers(const codestream *stream, const layout_options *options,
+                                 layout *self, uint8_t *out, jpwl_error *error);
+
 void layout_free(layout *self);
 
 /* Plans a main header of `size` bytes after SIZ as the start of `plan`. */
 void layout_cover_main(epb_plan *plan, size_t size, uint32_t method, bool one_epb);
-
-/* Copies bytes in order into the L4s of a map. */
-typedef struct {
-    const epb *block;
-    size_t filled; /* of its L4 */
-    uint8_t *stream;
-} l4_writer;
-
-void l4_put(l4_writer *to, span bytes);
 
 #endif

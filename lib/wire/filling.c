@@ -12,9 +12,10 @@ static jpwl_status fill_matrix(frame_plan *plan, uint8_t *stream, coded_frame *c
     if (!stream || !coded->payload_crcs || !coded->enough || !matrix_create(shape, &coded->cells)) {
         return error_memory(error);
     }
-    TRY(layout_write(&plan->frame->stream, &plan->options, &plan->laid_out, stream, error));
+    TRY(layout_write_headers(&plan->frame->stream, &plan->options, &plan->laid_out, stream, error));
     TRY(planner_finish_manifest(plan, stream, error));
-    interleave_frame(&plan->order, buffer_span(&plan->manifest_bytes), stream, &coded->cells);
+    layout_view view = {&plan->frame->stream, &plan->laid_out, stream};
+    interleave_frame(&plan->order, buffer_span(&plan->manifest_bytes), &view, &coded->cells);
     interleave_count_enough(&plan->order, shape, coded->enough);
     if (plan->design.profile->codes == CODES_STANDARD) {
         /* Short codes survive far more than they are sure to, but restoring them one by one is

@@ -6,11 +6,17 @@
 #define SLICE_COLUMNS 768
 #define LOOSE_BATCH 128 /* codewords */
 
+static const uint8_t *read_strand(const layout_view *stream, strand from)
+{
+    return layout_view_read(stream, from.offset, (size_t)from.count * from.code.k);
+}
+
+/* `data` is that of `from`. */
 static void load_columns(const matrix *cells, const uint8_t *data, strand from)
 {
     uint8_t *to = cells->cells + rs_parity(from.code) * cells->stride + from.place;
-    kernels_get()->transpose(&(transposition){data + from.offset, from.code.k, to, cells->stride,
-                                              from.count, from.code.k});
+    kernels_get()->transpose(
+        &(transposition){data, from.code.k, to, cells->stride, from.count, from.code.k});
 }
 
 static void scatter(const weave *order, const matrix *cells, loose_cursor *at, span symbols)
@@ -33,7 +39,7 @@ static void scatter_batch(const weave *order, const matrix *cells, loose_cursor 
 }
 
 /* The codewords of a band are gathered from all over the stream, to be encoded together. */
-static void scatter_band(const weave *order, size_t first, size_t end, const uint8_t *stream,
+static void scatter_band(const weave *order, size_t first, size_t end, const layout_view *stream,
                          const matrix *cells)
 {
     rs_code code = order->strands.items[first].code;
@@ -41,8 +47,9 @@ static void scatter_band(const weave *order, size_t first, size_t end, const uin
     uint8_t data[LOOSE_BATCH * RS_MAX_N];
     size_t size = 0;
     for (const strand *from = &order->strands.items[first]; first < end; first++, from++) {
+        const uint8_t *codewords = read_strand(stream, *from);
         for (size_t i = 0; i < from->count; i++) {
-            memcpy(data + size, stream + from->offset + i * code.k, code.k);
+            memcpy(data + size, codewords + i * code.k, code.k);
             size += code.k;
             if (size == (size_t)LOOSE_BATCH * code.k) {
                 scatter_batch(order, cells, &at, code, (span){data, size});
@@ -54,7 +61,7 @@ static void scatter_band(const weave *order, size_t first, size_t end, const uin
 }
 
 /* A slice at a time, so that the data is still in the cache when its parity is computed. */
-static void fill_band(const strand *first, const strand *end, const uint8_t *stream,
+static void fill_band(const strand *first, const strand *end, const layout_view *stream,
                       const matrix *cells)
 {
     size_t band_end = end[-1].place + end[-1].count;
@@ -63,7 +70,7 @@ static void fill_band(const strand *first, const strand *end, const uint8_t *str
         for (strand rest = *next; rest.count > 0;) {
             strand slice = rest;
             slice.count = (uint32_t)MIN(rest.count, encoded + SLICE_COLUMNS - rest.place);
-            load_columns(cells, stream, slice);
+            load_columns(cells, read_strand(stream, slice), slice);
             rest = (strand){rest.code, rest.offset + slice.count * rest.code.k,
                             rest.count - slice.count, rest.place + slice.count};
             if (rest.place == MIN(encoded + SLICE_COLUMNS, band_end)) {
@@ -74,7 +81,8 @@ static void fill_band(const strand *first, const strand *end, const uint8_t *str
     }
 }
 
-void interleave_frame(const weave *order, span manifest, const uint8_t *stream, const matrix *cells)
+void interleave_frame(const weave *order, span manifest, const layout_view *stream,
+                      const matrix *cells)
 {
     rs_code code = {cells->shape.rows, cells->shape.manifest_k};
     load_columns(cells, manifest.data, (strand){code, 0, (uint32_t)(manifest.size / code.k), 0});
