@@ -39,6 +39,7 @@ libcore_la_SOURCES = \
 	lib/j2k/cinema.c lib/j2k/cinema.h \
 	lib/j2k/codestream.c lib/j2k/codestream.h \
 	lib/j2k/coding.c lib/j2k/coding.h \
+	lib/j2k/foothold.c lib/j2k/foothold.h \
 	lib/j2k/harm.c lib/j2k/harm.h \
 	lib/j2k/jp2.c lib/j2k/jp2.h \
 	lib/j2k/markers.c lib/j2k/markers.h \
@@ -52,6 +53,7 @@ libcore_la_SOURCES = \
 	lib/j2k/rewrite.c lib/j2k/rewrite.h \
 	lib/j2k/tag_tree.h \
 	lib/j2k/tile.c lib/j2k/tile.h \
+	lib/j2k/tile_walk.h \
 	lib/j2k/tlm.c lib/j2k/tlm.h \
 	lib/uep/allocation.c lib/uep/allocation.h \
 	lib/uep/channel.c lib/uep/channel.h \

@@ -2,39 +2,7 @@
 
 #include <stdlib.h>
 
-#include "base/util.h"
-#include "j2k/cinema.h"
-
-typedef struct {
-    precinct_state *state;
-    bool unreadable; /* an earlier header was lost, and with it the state */
-} precinct_slot;
-
-typedef struct {
-    frame_walk *frame;
-    tile tile;
-    uint16_t number;
-    precinct_slot *precincts;
-    size_t next;      /* in the frame's `order` */
-    bool packed;      /* the headers are in PPM or PPT */
-    size_t packed_at; /* in the index's `packed` */
-    bool adrift;      /* the next tile-part's first packet is not known */
-
-    const tile_part *part;
-    size_t part_first; /* `next` at the start of the tile-part */
-    size_t at;         /* in the stream */
-} tile_walk;
-
-static harm harm_at(const tile_walk *walk, size_t start, size_t end)
-{
-    const harm_list *damage = walk->frame->options->damage;
-    return damage ? harm_within(damage, start, MIN(end, walk->part->end)) : HARM_NONE;
-}
-
-static span part_bytes(const tile_walk *walk)
-{
-    return span_slice(walk->frame->stream->bytes, 0, walk->part->end);
-}
+#include "j2k/foothold.h"
 
 static packet describe_next(const tile_walk *walk)
 {
@@ -92,7 +60,7 @@ static jpwl_status read_header(tile_walk *walk, span bytes, size_t *at, jpwl_err
 
 static size_t sop_size(const tile_walk *walk)
 {
-    reader in = reader_at(part_bytes(walk), walk->at);
+    reader in = reader_at(walk_part_bytes(walk), walk->at);
     if (reader_u8(&in) != 0xFF) {
         return 0;
     }
@@ -105,7 +73,7 @@ static size_t sop_size(const tile_walk *walk)
 /* No packet's data ends in FF or has FF91 in it, so these can only be the stump of an SOP. */
 static bool is_cut_in_sop(const tile_walk *walk)
 {
-    span rest = span_from(part_bytes(walk), walk->at);
+    span rest = span_from(walk_part_bytes(walk), walk->at);
     span marker = SPAN_OF("\xFF\x91");
     return walk->frame->options->complete && rest.size > 0 && rest.size < SOP_SIZE &&
            (span_starts_with(rest, marker) || span_starts_with(marker, rest));
@@ -125,17 +93,17 @@ static jpwl_status read_packet(tile_walk *walk, jpwl_error *error)
         found.packed_start = (uint32_t)walk->packed_at;
         walk->packed_at = found.packed_end = (uint32_t)header_end;
     } else {
-        TRY(harm_at(walk, at, at + 1) ? JPWL_ERR_FORMAT
-                                      : read_header(walk, part_bytes(walk), &at, error));
+        TRY(walk_harm(walk, at, at + 1) ? JPWL_ERR_FORMAT
+                                        : read_header(walk, walk_part_bytes(walk), &at, error));
         relied_on =
             header_start + frame->header.size + (walk->tile.coding.has_eph ? MARKER_SIZE : 0);
     }
-    if (harm_at(walk, walk->at, relied_on) || is_cut_in_sop(walk) ||
+    if (walk_harm(walk, walk->at, relied_on) || is_cut_in_sop(walk) ||
         frame->header.body_size > walk->part->end - at) {
         return JPWL_ERR_FORMAT;
     }
     walk->at = found.end = (uint32_t)(at + frame->header.body_size);
-    found.harm = (uint8_t)harm_at(walk, found.start, found.end);
+    found.harm = (uint8_t)walk_harm(walk, found.start, found.end);
     if (frame->options->weigh && frame->header.blocks.count > 0) {
         packet_context context = context_of_next(walk);
         found.gain = frame->options->weigh(frame->options->weigh_context, &context, &frame->header);
@@ -173,73 +141,9 @@ static jpwl_status skip_packets(tile_walk *walk, size_t end, harm kind, jpwl_err
     return JPWL_OK;
 }
 
-/* A place to go on from: packet number `next` of the tile starts at `at`. */
-typedef struct {
-    size_t at;
-    size_t next;
-} foothold;
-
-static bool find_anchor(const tile_walk *walk, foothold *found)
-{
-    const anchor_list *anchors = walk->frame->options->anchors;
-    size_t count = anchors ? anchors->count : 0;
-    size_t low = 0;
-    for (size_t high = count; low < high;) {
-        size_t middle = (low + high) / 2;
-        anchor at = anchors->items[middle];
-        if (at.offset < walk->at ||
-            (at.offset <= walk->part->end && walk->part_first + at.packets <= walk->next)) {
-            low = middle + 1;
-        } else {
-            high = middle;
-        }
-    }
-    if (low == count || anchors->items[low].offset > walk->part->end) {
-        return false;
-    }
-    *found = (foothold){anchors->items[low].offset, walk->part_first + anchors->items[low].packets};
-    return found->at >= walk->at && found->next > walk->next &&
-           found->next <= walk->frame->order.count;
-}
-
-/* Looks for an undamaged SOP of packet `first` or later. */
-static bool find_sop(const tile_walk *walk, size_t first, foothold *found)
-{
-    span bytes = part_bytes(walk);
-    for (size_t at = walk->at; walk->tile.coding.may_have_sop && at + SOP_SIZE <= bytes.size;
-         at++) {
-        if (bytes.data[at] == 0xFF && peek_u32(bytes, at) == SOP_OPENING &&
-            !harm_at(walk, at, at + SOP_SIZE)) {
-            *found = (foothold){at, first + (uint16_t)(peek_u16(bytes, at + 4) - first)};
-            if (found->next < walk->frame->order.count &&
-                (at > walk->at || walk->packed || first == walk->next)) {
-                return true;
-            }
-        }
-    }
-    return false;
-}
-
-/* The cinema profiles say where a tile-part ends: with its component. */
-static bool end_by_profile(const tile_walk *walk, foothold *found)
-{
-    const packet_order *order = &walk->frame->order;
-    const resolution *levels = walk->tile.resolutions.items;
-    if (!cinema_is_claimed(walk->tile.image) || walk->part_first >= order->count) {
-        return false;
-    }
-    unsigned component = levels[order->items[walk->part_first].resolution].component;
-    *found = (foothold){walk->part->end, walk->part_first};
-    while (found->next < order->count &&
-           levels[order->items[found->next].resolution].component == component) {
-        found->next++;
-    }
-    return found->next > walk->next;
-}
-
 static harm harm_of_stretch(const tile_walk *walk, size_t end)
 {
-    harm kind = harm_at(walk, walk->at, end);
+    harm kind = walk_harm(walk, walk->at, end);
     bool ran_out = walk->frame->options->complete && end == walk->frame->stream->end;
     bool is_orphan = walk->precincts[walk->frame->order.items[walk->next].precinct].unreadable;
     return kind ? kind : ran_out || is_orphan ? HARM_ERASED : HARM_ERRORS;
@@ -248,8 +152,8 @@ static harm harm_of_stretch(const tile_walk *walk, size_t end)
 static jpwl_status recover(tile_walk *walk, jpwl_error *error)
 {
     foothold found;
-    if (!find_anchor(walk, &found) && !find_sop(walk, walk->next + 1, &found) &&
-        !end_by_profile(walk, &found)) {
+    if (!foothold_by_anchor(walk, &found) && !foothold_by_sop(walk, walk->next + 1, &found) &&
+        !foothold_by_profile(walk, &found)) {
         found = (foothold){walk->part->end, walk->next + 1};
         walk->adrift = true;
     }
@@ -306,14 +210,14 @@ static jpwl_status walk_part(tile_walk *walk, uint32_t number, jpwl_error *error
     walk->packed |= packed_headers_append(&frame->packed, walk->part, &frame->index->packed);
 
     foothold found;
-    if (walk->adrift && !walk->packed && find_sop(walk, walk->next, &found)) {
+    if (walk->adrift && !walk->packed && foothold_by_sop(walk, walk->next, &found)) {
         lose_packets(walk, found.next, HARM_ERASED);
         walk->part_first = SIZE_MAX / 2; /* unknown, so anchors are of no use */
         walk->at = found.at;
         walk->adrift = false;
     }
     TRY(walk_packets(walk, is_last_part, error));
-    if (frame->options->complete && end_by_profile(walk, &found) && !is_last_part) {
+    if (frame->options->complete && foothold_by_profile(walk, &found) && !is_last_part) {
         lose_packets(walk, found.next, HARM_ERASED);
     }
     if (is_last_part && (walk->adrift || frame->options->complete)) {
