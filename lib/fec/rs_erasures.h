@@ -34,6 +34,13 @@ typedef struct {
     uint8_t logs[RS_MAX_N][256];
 } rs_solver;
 
+/* Makes it the solver of no code, without touching all of it. */
+static inline void rs_solver_clear(rs_solver *self)
+{
+    self->pattern.n = self->outputs = 0;
+    self->method = SOLVE_BY_PRODUCT;
+}
+
 /* For the erased rows from `first_wanted` up. */
 void rs_solver_init(rs_solver *self, const erasure_pattern *pattern, unsigned first_wanted);
 

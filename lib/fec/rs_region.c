@@ -39,7 +39,7 @@ static void store_rows(rs_rows rows, unsigned first_row, unsigned count, uint8_t
                                               groups, count, count, rows.width});
 }
 
-/* `encoder` is kept from one call to the next, and starts with a `pattern.n` of 0. */
+/* `encoder` is kept from one call to the next, and starts cleared. */
 static void prepare(rs_solver *encoder, rs_code code)
 {
     if (encoder->pattern.n != code.n) {
@@ -80,7 +80,7 @@ static void encode(rs_solver *encoder, rs_code code, span data, uint8_t *parity)
 void rs_region_encode(rs_code code, span data, uint8_t *parity)
 {
     rs_solver encoder;
-    encoder.pattern.n = 0;
+    rs_solver_clear(&encoder);
     encode(&encoder, code, data, parity);
 }
 
@@ -102,7 +102,7 @@ static bool is_undamaged(rs_solver *encoder, rs_code code, span data, const uint
 bool rs_region_is_undamaged(rs_code code, span data, const uint8_t *parity)
 {
     rs_solver encoder;
-    encoder.pattern.n = 0;
+    rs_solver_clear(&encoder);
     return is_undamaged(&encoder, code, data, parity);
 }
 
@@ -126,7 +126,7 @@ size_t rs_region_correct(rs_region region, uint8_t *verdicts)
 {
     _Alignas(64) uint8_t scratch[SCRATCH_SIZE];
     rs_solver encoder;
-    encoder.pattern.n = 0;
+    rs_solver_clear(&encoder);
     size_t total = 0;
     size_t corrected = 0;
     for (batch at = {0}; batch_next(&at, region.code, region.size, scratch); total += corrected) {
@@ -134,7 +134,7 @@ size_t rs_region_correct(rs_region region, uint8_t *verdicts)
         uint8_t *parity = region.parity + at.first * rs_parity(region.code);
         if (corrected == 0 &&
             is_undamaged(&encoder, at.code, (span){data, at.rows.width * at.code.k}, parity)) {
-            memset(verdicts + at.first, rs_verdict_on_codeword(at.code), at.rows.width);
+            memset(verdicts + at.first, (int)rs_verdict_on_codeword(at.code), at.rows.width);
         } else {
             corrected = correct_batch(at, data, parity, verdicts + at.first);
         }
