@@ -70,6 +70,44 @@ bool segment_find(reader *in, uint16_t marker, segment *found)
     return false;
 }
 
+static bool find_indexed(reader *header, uint16_t marker, uint8_t *index, span *contents)
+{
+    segment found;
+    if (!segment_find(header, marker, &found)) {
+        return false;
+    }
+    reader in = reader_of(found.body);
+    *index = reader_u8(&in);
+    *contents = reader_rest(&in);
+    return true;
+}
+
+/* A counting sort, so segments that wrongly share an index keep their order. */
+bool segment_join(reader header, uint16_t marker, buffer *out)
+{
+    uint8_t index;
+    span contents;
+    reader counting = header;
+    if (!find_indexed(&counting, marker, &index, &contents)) {
+        return false;
+    }
+    size_t starts[SEGMENT_INDICES + 1] = {0};
+    do {
+        starts[index + 1] += contents.size;
+    } while (find_indexed(&counting, marker, &index, &contents));
+    for (size_t i = 0; i < SEGMENT_INDICES; i++) {
+        starts[i + 1] += starts[i];
+    }
+    uint8_t *joined = buffer_extend(out, starts[SEGMENT_INDICES]);
+    while (joined && find_indexed(&header, marker, &index, &contents)) {
+        if (contents.size > 0) {
+            memcpy(joined + starts[index], contents.data, contents.size);
+            starts[index] += contents.size;
+        }
+    }
+    return true;
+}
+
 size_t segment_open(buffer *out, uint16_t marker)
 {
     buffer_put_uint(out, marker, MARKER_SIZE);

@@ -39,6 +39,8 @@ enum {
 #define CSIZ_OFFSET 40u /* from SOC */
 #define SEGMENT_HEAD 4u /* marker and length */
 #define SEGMENT_MAX_BODY 65533u
+#define SEGMENT_INDICES 256u
+#define SEGMENT_INDEXED_ROOM (SEGMENT_MAX_BODY - 1) /* after the index */
 
 #define SOC_SIZ SPAN_OF("\xFF\x4F\xFF\x51")
 #define SOT_OPENING UINT32_C(0xFF90000A) /* marker and length */
@@ -68,6 +70,10 @@ bool segment_is_cut(const reader *in);
 
 /* Takes the next segment with this marker. */
 bool segment_find(reader *in, uint16_t marker, segment *found);
+
+/* Appends the contents of a header's PLM, PLT, PPM or PPT segments in the order of the index that
+ * each begins with (T.800 A.7.2 to A.7.5). Returns whether there is any. */
+bool segment_join(reader header, uint16_t marker, buffer *out);
 
 /* Writes a marker and room for a length, and returns what segment_close() needs to fill it in. */
 size_t segment_open(buffer *out, uint16_t marker);

@@ -4,33 +4,12 @@
 
 #include "base/util.h"
 
-#define SEGMENT_ROOM (SEGMENT_MAX_BODY - 1) /* after the index */
 #define SHARE_LENGTH_SIZE 4
-#define INDEX_VALUES 256
-
-/* Appends the contents of a header's PPM or PPT segments in the order of their indices. */
-static bool join_segments(reader header, uint16_t marker, buffer *out)
-{
-    segment found;
-    if (!segment_find(&header, marker, &found)) {
-        return false;
-    }
-    span contents[INDEX_VALUES] = {{0}};
-    do {
-        reader in = reader_of(found.body);
-        uint8_t index = reader_u8(&in);
-        contents[index] = reader_rest(&in);
-    } while (segment_find(&header, marker, &found));
-    for (size_t i = 0; i < INDEX_VALUES; i++) {
-        buffer_put(out, contents[i]);
-    }
-    return true;
-}
 
 jpwl_status packed_headers_open(const codestream *stream, packed_headers *packed, jpwl_error *error)
 {
     *packed = (packed_headers){.stream = stream};
-    packed->has_ppm = join_segments(codestream_main_header(stream), MARKER_PPM, &packed->joined);
+    packed->has_ppm = segment_join(codestream_main_header(stream), MARKER_PPM, &packed->joined);
     reader in = reader_of(buffer_span(&packed->joined));
     while (reader_left(&in) > 0 && packed->shares.count < MAX_TILE_PARTS) {
         LIST_PUSH(&packed->shares, reader_span(&in, reader_u32(&in)));
@@ -51,7 +30,7 @@ void packed_headers_free(packed_headers *packed)
 bool packed_headers_append(const packed_headers *packed, const tile_part *part, buffer *out)
 {
     if (!packed->has_ppm) {
-        return join_segments(codestream_part_header(packed->stream, part), MARKER_PPT, out);
+        return segment_join(codestream_part_header(packed->stream, part), MARKER_PPT, out);
     }
     if (part->ordinal < packed->shares.count) {
         buffer_put(out, packed->shares.items[part->ordinal]);
@@ -65,7 +44,7 @@ static bool write_segment(buffer *out, uint16_t marker, unsigned *number, span c
     buffer_put_uint(out, *number, 1);
     buffer_put(out, contents);
     segment_close(out, opened);
-    return (*number)++ < INDEX_VALUES;
+    return (*number)++ < SEGMENT_INDICES;
 }
 
 bool ppm_write(buffer *out, span shares)
@@ -73,7 +52,7 @@ bool ppm_write(buffer *out, span shares)
     unsigned number = 0;
     size_t next_share = 0;
     for (size_t at = 0, end; at < shares.size; at = end) {
-        end = MIN(at + SEGMENT_ROOM, shares.size);
+        end = MIN(at + SEGMENT_INDEXED_ROOM, shares.size);
         /* Decoders refuse a length field that is split between two segments. */
         while (next_share + SHARE_LENGTH_SIZE <= end) {
             next_share += SHARE_LENGTH_SIZE + peek_u32(shares, next_share);
@@ -88,8 +67,8 @@ bool ppm_write(buffer *out, span shares)
 
 bool ppt_write(buffer *out, span headers, unsigned *number)
 {
-    for (size_t at = 0; at < headers.size; at += SEGMENT_ROOM) {
-        span contents = span_slice(headers, at, MIN(at + SEGMENT_ROOM, headers.size));
+    for (size_t at = 0; at < headers.size; at += SEGMENT_INDEXED_ROOM) {
+        span contents = span_slice(headers, at, MIN(at + SEGMENT_INDEXED_ROOM, headers.size));
         if (!write_segment(out, MARKER_PPT, number, contents)) {
             return false;
         }

@@ -4,16 +4,6 @@
 
 #include "base/util.h"
 
-#define SEGMENT_ROOM (SEGMENT_MAX_BODY - 1) /* after the index */
-#define INDEX_VALUES 256
-
-static void join_segments(reader header, uint16_t marker, buffer *out)
-{
-    for (segment found; segment_find(&header, marker, &found);) {
-        buffer_put(out, span_from(found.body, MIN(1, found.body.size)));
-    }
-}
-
 static void add_anchors(const tile_part *part, span lengths, anchor_list *anchors)
 {
     size_t before = anchors->count;
@@ -33,7 +23,7 @@ jpwl_status packet_lengths_read(const codestream *stream, anchor_list *anchors, 
 {
     buffer plm = {0};
     buffer plt = {0};
-    join_segments(codestream_main_header(stream), MARKER_PLM, &plm);
+    segment_join(codestream_main_header(stream), MARKER_PLM, &plm);
     reader shares = reader_of(buffer_span(&plm));
     uint32_t next_ordinal = 0;
     for (size_t i = 0; i < stream->parts.count; i++) {
@@ -43,7 +33,7 @@ jpwl_status packet_lengths_read(const codestream *stream, anchor_list *anchors, 
             share = reader_span(&shares, reader_u8(&shares));
         }
         plt.size = 0;
-        join_segments(codestream_part_header(stream, part), MARKER_PLT, &plt);
+        segment_join(codestream_part_header(stream, part), MARKER_PLT, &plt);
         add_anchors(part, plt.size ? buffer_span(&plt) : share, anchors);
     }
     bool failed = plm.failed || plt.failed || anchors->failed;
@@ -55,7 +45,7 @@ jpwl_status packet_lengths_read(const codestream *stream, anchor_list *anchors, 
 /* A segment must end with a whole length, and we end a PLM with a whole tile-part. */
 static size_t segment_end(uint16_t marker, span lengths, size_t start)
 {
-    size_t end = MIN(start + SEGMENT_ROOM, lengths.size);
+    size_t end = MIN(start + SEGMENT_INDEXED_ROOM, lengths.size);
     if (marker == MARKER_PLT) {
         while (lengths.data[end - 1] & 0x80) {
             end--;
@@ -80,7 +70,7 @@ static void write_segments(buffer *out, uint16_t marker, span lengths)
         buffer_put(out, span_slice(lengths, at, end));
         segment_close(out, opened);
     }
-    if (number > INDEX_VALUES) {
+    if (number > SEGMENT_INDICES) {
         out->size = before;
     }
 }

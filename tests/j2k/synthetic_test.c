@@ -1,4 +1,5 @@
 /* Packets that no encoder at hand writes, made bit by bit for a picture of one code-block. */
+#include "j2k/packet_lengths.h"
 #include "tests/support/indexed.h"
 #include "tests/support/protection.h"
 #include "tests/support/unit.h"
@@ -137,12 +138,47 @@ static void test_packet_numbers_wrap(void **state)
     buffer_free(&packets);
 }
 
+/* Three packets of 1, 2 and 4 bytes, whose lengths `listing` gives in the tile-part header. */
+static void assert_lengths_are_read(span listing)
+{
+    buffer bare = wrap_packets((shape){3, 1, 0, false}, SPAN_OF("abbcccc"));
+    size_t sod = bare.size - MARKER_SIZE - 7 - MARKER_SIZE;
+    buffer frame = {0};
+    buffer_put(&frame, span_slice(buffer_span(&bare), 0, sod));
+    buffer_put(&frame, listing);
+    buffer_put(&frame, span_from(buffer_span(&bare), sod));
+    size_t sot = sod - SOT_SIZE;
+    buffer_set_uint(&frame, sot + PSOT_OFFSET, frame.size - MARKER_SIZE - sot, 4);
+
+    codestream stream;
+    anchor_list anchors = {0};
+    assert_succeeds(codestream_parse(buffer_span(&frame), &stream, &error));
+    assert_succeeds(packet_lengths_read(&stream, &anchors, &error));
+    require(anchors.count == 3);
+    assert_int_equal(anchors.items[0].offset - stream.parts.items[0].body, 1);
+    assert_int_equal(anchors.items[1].offset - stream.parts.items[0].body, 3);
+    free(anchors.items);
+    codestream_free(&stream);
+    buffer_free(&frame);
+    buffer_free(&bare);
+}
+
+static void test_listed_lengths_go_by_their_index(void **state)
+{
+    (void)state;
+    assert_lengths_are_read(SPAN_OF("\xFF\x58\0\5\0\1\2\xFF\x58\0\4\1\4"));
+    assert_lengths_are_read(SPAN_OF("\xFF\x58\0\4\1\4\xFF\x58\0\5\0\1\2"));
+    /* One index twice, and a segment without even an index. */
+    assert_lengths_are_read(SPAN_OF("\xFF\x58\0\5\0\1\2\xFF\x58\0\2\xFF\x58\0\4\0\4"));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_high_throughput_passes_over_several_layers),
         cmocka_unit_test(test_high_throughput_placeholder_passes),
         cmocka_unit_test(test_packet_numbers_wrap),
+        cmocka_unit_test(test_listed_lengths_go_by_their_index),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
