@@ -142,6 +142,27 @@ void tile_free(tile *opened)
     *opened = (tile){0};
 }
 
+jpwl_status tile_set_visit(const tile_set *tiles, tile_visitor *visit, void *context,
+                           jpwl_error *error)
+{
+    effort left = {INT64_MAX, MAX_PACKETS};
+    size_t first_precinct = 0;
+    for (unsigned number = 0; number < image_tiles(&tiles->stream->image); number++) {
+        if (tiles->first[number] == NO_PART) {
+            continue;
+        }
+        tile owner;
+        jpwl_status status = tile_open(tiles, number, &left, &owner, error);
+        if (status == JPWL_OK) {
+            status = visit(&owner, first_precinct, context, error);
+        }
+        first_precinct += owner.precinct_count;
+        tile_free(&owner);
+        TRY(status);
+    }
+    return JPWL_OK;
+}
+
 /* The low-pass half takes the even coordinates of its resolution, and the high-pass the odd. */
 static uint32_t halve(uint32_t coordinate, bool high_pass)
 {

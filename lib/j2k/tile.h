@@ -56,6 +56,15 @@ jpwl_status tile_open(const tile_set *tiles, unsigned number, effort *left, tile
 void tile_set_free(tile_set *tiles);
 void tile_free(tile *opened);
 
+/* `first_precinct` is the number, in the packet index, of the tile's first precinct. */
+typedef jpwl_status tile_visitor(const tile *owner, size_t first_precinct, void *context,
+                                 jpwl_error *error);
+
+/* Visits each tile that has a tile-part, until a visit fails. It sets no limit on effort, so the
+ * stream must have been indexed. */
+jpwl_status tile_set_visit(const tile_set *tiles, tile_visitor *visit, void *context,
+                           jpwl_error *error);
+
 rectangle tile_component_area(const tile *owner, unsigned component);
 
 /* The subbands of a resolution are numbered as in coding_quantiser(). */

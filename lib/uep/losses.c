@@ -28,8 +28,11 @@ typedef struct {
     double bytes;
 } precinct_reach;
 
-static void describe_precincts(const tile *owner, precinct_reach *precincts)
+static jpwl_status describe_precincts(const tile *owner, size_t first_precinct, void *all,
+                                      jpwl_error *error)
 {
+    (void)error;
+    precinct_reach *precincts = (precinct_reach *)all + first_precinct;
     for (size_t i = 0; i < owner->resolutions.count; i++) {
         const resolution *level = &owner->resolutions.items[i];
         const component_coding *coding = &owner->coding.components[level->component];
@@ -46,25 +49,6 @@ static void describe_precincts(const tile *owner, precinct_reach *precincts)
                 .reversible = coding->reversible,
             };
         }
-    }
-}
-
-static jpwl_status describe_tiles(const tile_set *tiles, precinct_reach *precincts,
-                                  jpwl_error *error)
-{
-    effort left = {INT64_MAX, MAX_PACKETS}; /* the index has been through the same tiles */
-    for (unsigned number = 0; number < image_tiles(&tiles->stream->image); number++) {
-        if (tiles->first[number] == NO_PART) {
-            continue;
-        }
-        tile owner;
-        jpwl_status status = tile_open(tiles, number, &left, &owner, error);
-        if (status == JPWL_OK) {
-            describe_precincts(&owner, precincts);
-        }
-        precincts += owner.precinct_count;
-        tile_free(&owner);
-        TRY(status);
     }
     return JPWL_OK;
 }
@@ -86,7 +70,8 @@ jpwl_status losses_compute(const codestream *stream, const packet_index *index, 
     precinct_reach *precincts = calloc(index->precinct_count + 1, sizeof(*precincts));
     jpwl_status status = tile_set_open(stream, &tiles, error);
     if (status == JPWL_OK) {
-        status = precincts ? describe_tiles(&tiles, precincts, error) : error_memory(error);
+        status = precincts ? tile_set_visit(&tiles, describe_precincts, precincts, error)
+                           : error_memory(error);
     }
     double samples = image_samples(&stream->image);
     for (size_t i = index->packets.count; status == JPWL_OK && i-- > 0;) {

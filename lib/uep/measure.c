@@ -51,28 +51,15 @@ static jpwl_status deepen(measurer *self, jpwl_error *error)
     return codestream_open(buffer_span(&self->deeper_bytes), &self->deeper, error);
 }
 
-static jpwl_status measure_tiles(measurer *self, double *errors, jpwl_error *error)
+static jpwl_status measure_tile(const tile *owner, size_t first_precinct, void *context,
+                                jpwl_error *error)
 {
-    effort left = {INT64_MAX, MAX_PACKETS}; /* the index has been through the same tiles */
-    for (unsigned number = 0; number < image_tiles(&self->stream->image); number++) {
-        if (self->tiles.first[number] == NO_PART) {
-            continue;
-        }
-        tile owner;
-        jpwl_status status = tile_open(&self->tiles, number, &left, &owner, error);
-        if (status == JPWL_OK) {
-            status = residue_measure(&self->difference, &owner, errors, error);
-        }
-        errors += owner.precinct_count;
-        tile_free(&owner);
-        TRY(status);
-    }
-    return JPWL_OK;
+    measurer *self = context;
+    return residue_measure(&self->difference, owner, self->after + first_precinct, error);
 }
 
-/* The squared error of each precinct when only `layers` layers are decoded. */
-static jpwl_status measure_errors(measurer *self, unsigned layers, double *errors,
-                                  jpwl_error *error)
+/* Sets `after` to the squared error of each precinct when only `layers` layers are decoded. */
+static jpwl_status measure_errors(measurer *self, unsigned layers, jpwl_error *error)
 {
     picture *partial = NULL;
     if (layers > 0) {
@@ -80,7 +67,7 @@ static jpwl_status measure_errors(measurer *self, unsigned layers, double *error
     }
     self->difference.whole = self->whole;
     self->difference.partial = partial;
-    jpwl_status status = measure_tiles(self, errors, error);
+    jpwl_status status = tile_set_visit(&self->tiles, measure_tile, self, error);
     picture_free(partial);
     return status;
 }
@@ -116,7 +103,7 @@ static jpwl_status measure_layers(measurer *self, float *gains, jpwl_error *erro
     TRY(tile_set_open(self->stream, &self->tiles, error));
     TRY(deepen(self, error));
     TRY(picture_decode(&self->deeper, 0, &self->whole, error));
-    TRY(measure_errors(self, 0, self->after, error));
+    TRY(measure_errors(self, 0, error));
     unsigned groups = MIN(layers, MAX_DECODES);
     size_t size = self->index->precinct_count * sizeof(*self->after);
     for (unsigned group = 0; group < groups; group++) {
@@ -124,7 +111,7 @@ static jpwl_status measure_layers(measurer *self, float *gains, jpwl_error *erro
         memcpy(self->before, self->after, size);
         memset(self->after, 0, size);
         if (layer_end < layers) {
-            TRY(measure_errors(self, layer_end, self->after, error));
+            TRY(measure_errors(self, layer_end, error));
         }
         share_out(self, group * layers / groups, layer_end, gains);
     }
