@@ -213,6 +213,7 @@ static jpwl_status serve(service *self, jpwl_error *error)
     }
     uv_run(&self->loop, UV_RUN_DEFAULT);
     uv_loop_close(&self->loop);
+    supervisor_tell_stopped();
     return status;
 }
 

@@ -50,3 +50,9 @@ void supervisor_tell_stopping(void)
 {
     sd_notify(false, "STOPPING=1\nSTATUS=Finishing the frames in flight");
 }
+
+/* The last status stays on show for as long as the unit is inactive. */
+void supervisor_tell_stopped(void)
+{
+    sd_notify(false, "STATUS=Stopped");
+}

@@ -16,5 +16,6 @@ void supervisor_feed_watchdog(uv_timer_t *timer);
 void supervisor_tell_ready(const char *status);
 void supervisor_tell_reloading(void);
 void supervisor_tell_stopping(void);
+void supervisor_tell_stopped(void);
 
 #endif

@@ -31,7 +31,7 @@ echo "oops: 1" >>tx.yaml
 reload tx "not reloaded"
 wait_until has_heard "STATUS=Running on the old configuration"
 stop tx
-wait_until has_heard STOPPING=1
+wait_until has_heard STATUS=Stopped
 grep -E '^(READY|RELOADING|STOPPING)' manager.out | paste -s -d ' ' >states.txt
 expect_text states.txt "READY=1 RELOADING=1 READY=1 STOPPING=1"
 [[ -S tx.sock ]] || fail "the daemon removed a socket that is not its own"

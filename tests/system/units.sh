@@ -19,6 +19,8 @@ sed "s|=[^ =]*/jpwld --config|=$(command -v jpwld) --config|" \
 cp "${top_srcdir:?}/systemd/jpwld.socket" .
 check_units
 mv security.log plain.log
+! grep '^Exec' jpwld.service | grep -Ev '^[A-Za-z]+=([^ ]*/jpwld|/bin/sh) ' ||
+    fail "the unit runs a program that a minimal system may lack"
 
 mkdir jpwld.service.d
 cp "$top_srcdir/systemd/xdp.conf" jpwld.service.d
