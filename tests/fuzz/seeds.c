@@ -79,14 +79,22 @@ static void write_matrix(span frame, size_t kind)
     coded_frame_free(coded);
 }
 
+/* The smaller a seed, the sooner it is through, and the more mutations fall on its headers. */
+static recipe shrink(recipe how)
+{
+    how.width = how.components > 3 ? 4 : how.cinema ? 72 : 40;
+    how.height = how.components > 3 ? 4 : how.cinema ? 66 : 20;
+    how.x0 /= 2;
+    how.y0 /= 2;
+    how.tile = how.tile > 8 ? how.tile / 3 : how.tile;
+    how.ratio = how.cinema ? 24 : 4;
+    return how;
+}
+
 int main(void)
 {
     for (size_t kind = 0; frame_kind(kind); kind++) {
-        recipe how = *frame_kind(kind);
-        how.width = how.components > 3 ? 4 : 72;
-        how.height = how.components > 3 ? 4 : 66;
-        how.ratio = 12;
-        buffer frame = frame_make(how);
+        buffer frame = frame_make(shrink(*frame_kind(kind)));
         write_seed("codestream", (uint8_t)(37 * kind), buffer_span(&frame));
         write_protected(buffer_span(&frame), kind);
         write_degraded(buffer_span(&frame), kind);
