@@ -8,53 +8,12 @@
 
 #include <jpwl/client.h>
 #include <poll.h>
-#include <pthread.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "client/inbox.h"
-
-#define HELLO "JP\0\5\0\0\0\0\0\1\0\1\1"
-#define READY "\0\2\0\0\0\0\0\0"
-#define FIRST_RECEIPT "\0\5\0\0\0\0\0\0"
-
-typedef struct {
-    char path[32];
-    int listener;
-    int peer;
-    span script; /* what it says to whoever connects */
-    pthread_t greeter;
-} mock;
-
-static void *greet(void *context)
-{
-    mock *self = context;
-    self->peer = accept(self->listener, NULL, NULL);
-    send(self->peer, self->script.data, self->script.size, MSG_NOSIGNAL);
-    return NULL;
-}
-
-static void mock_start(mock *self, span script)
-{
-    *self = (mock){.listener = socket(AF_UNIX, SOCK_STREAM, 0), .script = script};
-    snprintf(self->path, sizeof(self->path), "client-test-%ld.sock", (long)getpid());
-    struct sockaddr_un address;
-    assert_int_equal(protocol_address(self->path, &address, NULL), JPWL_OK);
-    assert_int_equal(bind(self->listener, (struct sockaddr *)&address, sizeof(address)), 0);
-    assert_int_equal(listen(self->listener, 1), 0);
-    assert_int_equal(pthread_create(&self->greeter, NULL, greet, self), 0);
-}
-
-/* Returns the daemon's end of the connection. */
-static int mock_finish(mock *self)
-{
-    pthread_join(self->greeter, NULL);
-    close(self->listener);
-    unlink(self->path);
-    return self->peer;
-}
+#include "tests/client/mock.h"
 
 static jpwl_publisher *open_publisher(span script, int *peer)
 {

@@ -2,7 +2,7 @@
 # Past a limit, the refusal is clear, and takes little memory and time.
 # shellcheck source=tests/system/common.sh
 source "${top_srcdir:?}/tests/system/common.sh"
-need opj_compress jq
+need opj_compress jq python3
 
 # The sanitizers reserve far more address space than any cap.
 caps='ulimit -t 10 -v 400000'
@@ -54,10 +54,29 @@ expect_refusal '16' jpwld --check --config deep.yaml
 } >aliases.yaml
 expect_refusal 'alias' jpwld --check --config aliases.yaml
 
-# The daemon refuses the same frames and carries on. Its threads need address space of their own.
+# The daemon refuses the same frames and carries on. Each thread's heap and stack count in the cap.
 start_link ''
+stop tx
+start_daemon tx env MALLOC_ARENA_MAX=1 UV_THREADPOOL_SIZE=2 "${capped[@]}"
 start_subscriber got rx --count 1
 expect_exit 1 jpwl send --socket tx.sock --channel video tiles.j2k huge.j2k small.j2k
 await got
 expect_frames got small.j2k
+
+# Each client is greeted before the next connects, so the daemon has them all.
+wait_until status_is tx '.clients.connected == 1'
+start crowd python3 -uc '
+import signal, socket
+clients = [socket.socket(socket.AF_UNIX) for _ in range(512)]
+for client in clients:
+    client.connect("tx.sock")
+    client.send(b"JP\0\5\0\0\0\0\0\1\0\1\1")
+    assert client.recv(2) == b"JP"
+print("all in")
+signal.pause()'
+wait_until test -s crowd.out
+expect_refusal 'as many clients as it can take' jpwl status --socket tx.sock
+stop crowd 143
+wait_until status_is tx '.clients | .connected == 1 and .turned_away >= 1'
+expect_carried small.j2k
 stop_link

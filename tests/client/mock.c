@@ -1,0 +1,36 @@
+#include "tests/client/mock.h"
+
+#include <stdio.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "client/protocol.h"
+#include "tests/support/unit.h"
+
+static void *greet(void *context)
+{
+    mock *self = context;
+    self->peer = accept(self->listener, NULL, NULL);
+    send(self->peer, self->script.data, self->script.size, MSG_NOSIGNAL);
+    return NULL;
+}
+
+void mock_start(mock *self, span script)
+{
+    *self = (mock){.listener = socket(AF_UNIX, SOCK_STREAM, 0), .script = script};
+    snprintf(self->path, sizeof(self->path), "client-test-%ld.sock", (long)getpid());
+    struct sockaddr_un address;
+    assert_int_equal(protocol_address(self->path, &address, NULL), JPWL_OK);
+    assert_int_equal(bind(self->listener, (struct sockaddr *)&address, sizeof(address)), 0);
+    assert_int_equal(listen(self->listener, 1), 0);
+    assert_int_equal(pthread_create(&self->greeter, NULL, greet, self), 0);
+}
+
+int mock_finish(mock *self)
+{
+    shutdown(self->listener, SHUT_RDWR); /* in case nobody came */
+    pthread_join(self->greeter, NULL);
+    close(self->listener);
+    unlink(self->path);
+    return self->peer;
+}
