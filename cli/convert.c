@@ -100,6 +100,11 @@ static exit_status finish(const converter *self)
     if (self->written == 0) {
         return EXIT_FAILED;
     }
+    if (!self->streams && self->failed && output_is_open_as(self->output, self->input.fd)) {
+        return console_fail("%s is left as it was, or the frames that failed would be gone for "
+                            "good; name another --output",
+                            self->output);
+    }
     if (!self->streams &&
         output_write(self->output, buffer_span(&self->collected), &error) != JPWL_OK) {
         return console_fail("%s", error.message);

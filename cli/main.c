@@ -65,16 +65,19 @@ static exit_status run_command(const command *chosen, char **words)
 
 static exit_status dispatch(const char *name, char **words)
 {
-    if (strcmp(name, "--help") == 0 || strcmp(name, "-h") == 0 || strcmp(name, "help") == 0) {
+    bool wants_help =
+        strcmp(name, "--help") == 0 || strcmp(name, "-h") == 0 || strcmp(name, "help") == 0;
+    if (wants_help && (!words[0] || words[0][0] == '-')) {
         return show_overview();
     }
+    name = wants_help ? words[0] : name;
     if (strcmp(name, "--version") == 0) {
         return show_version();
     }
     spelling search = {.typed = name};
     for (const command *const *listed = commands; *listed; listed++) {
         if (strcmp((*listed)->name, name) == 0) {
-            exit_status status = run_command(*listed, words);
+            exit_status status = wants_help ? show_help(*listed) : run_command(*listed, words);
             if (status == EXIT_USAGE) {
                 console_note("see \"jpwl %s --help\"", name);
             }

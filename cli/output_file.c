@@ -57,13 +57,17 @@ static int create_temporary(const char *path, char name[PATH_MAX], int *fd)
     return EEXIST;
 }
 
-static int write_and_rename(const char *path, span bytes)
+/* `replaced` is NULL if there is no such file yet. */
+static int write_and_rename(const char *path, const struct stat *replaced, span bytes)
 {
     char temporary[PATH_MAX];
     int fd = -1;
     int failure = create_temporary(path, temporary, &fd);
     if (failure) {
         return failure;
+    }
+    if (replaced) {
+        fchmod(fd, replaced->st_mode & ACCESSPERMS); /* not every file system has modes */
     }
     failure = write_and_close(fd, bytes);
     if (!failure && rename(temporary, path) != 0) {
@@ -82,14 +86,24 @@ jpwl_status output_write(const char *path, span bytes, jpwl_error *error)
     if (strcmp(path, "-") == 0) {
         path = "to standard output";
         failure = write_all(STDOUT_FILENO, bytes);
-    } else if (lstat(path, &existing) == 0 && !S_ISREG(existing.st_mode)) {
-        failure = write_in_place(path, bytes);
+    } else if (lstat(path, &existing) != 0) {
+        failure = write_and_rename(path, NULL, bytes);
+    } else if (S_ISREG(existing.st_mode)) {
+        failure = write_and_rename(path, &existing, bytes);
     } else {
-        failure = write_and_rename(path, bytes);
+        failure = write_in_place(path, bytes);
     }
     return failure
                ? error_set(error, JPWL_ERR_SYSTEM, "cannot write %s: %s", path, strerror(failure))
                : JPWL_OK;
+}
+
+bool output_is_open_as(const char *path, int fd)
+{
+    struct stat named;
+    struct stat opened;
+    return stat(path, &named) == 0 && fstat(fd, &opened) == 0 && S_ISREG(named.st_mode) &&
+           named.st_dev == opened.st_dev && named.st_ino == opened.st_ino;
 }
 
 jpwl_status output_check_binary(const char *path, jpwl_error *error)

@@ -46,6 +46,16 @@ jpwl protect two.j2k --output other.j2k
 expect_exit 3 jpwl repair reel.j2k --output repaired.j2k --json >report.out
 expect_lines report.out 'map(.state) == ["intact", "lost", "degraded", "intact"]'
 
+# A file may be converted in place, and stays as private as it was, unless that would lose a frame.
+install -m 600 other.j2k private.j2k
+expect_exit 0 jpwl repair private.j2k --output private.j2k
+cmp private.j2k two.j2k
+[[ $(stat -c %a private.j2k) == 600 ]] || fail "a private file was opened to others"
+cp reel.j2k only_copy.j2k
+expect_exit 1 jpwl repair only_copy.j2k --output ./only_copy.j2k
+expect_text last.log "is left as it was"
+cmp only_copy.j2k reel.j2k
+
 # Each frame comes out of a pipe while that is still open.
 mkfifo pipe
 start filter bash -c 'jpwl protect - --output - <pipe | jpwl repair - --output -'

@@ -7,6 +7,7 @@ need jq
 for command in send recv status; do
     jpwl --help | grep "^  $command " >/dev/null
     jpwl $command --help | grep -- "--socket PATH" >/dev/null
+    cmp <(jpwl help $command) <(jpwl $command --help)
 done
 [[ $(jpwl --version) == "jpwl "[0-9]* && $(jpwld --version) == "jpwld "[0-9]* ]] || fail "no version"
 
