@@ -295,3 +295,11 @@ double design_least_overhead(const link_profile *profile)
 {
     return design_measure(profile, LARGE_FRAME).overhead;
 }
+
+bool design_suits_large_frames(const link_profile *profile)
+{
+    /* FRAME_RISK lies further out than this, even without bursts. */
+    double erasures = channel_rough_bound((loss_process){profile->loss, 0}, RS_MAX_N, 3);
+    return erasures <= profile->overhead * (RS_MAX_N - erasures) &&
+           design_least_overhead(profile) <= profile->overhead;
+}

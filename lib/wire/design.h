@@ -51,6 +51,9 @@ design_sketch design_measure(const link_profile *profile, size_t frame_size);
 /* The overhead that keeps a large frame whole at `loss`. */
 double design_least_overhead(const link_profile *profile);
 
+/* Whether `overhead` is that much. It is quick where the answer is plainly no. */
+bool design_suits_large_frames(const link_profile *profile);
+
 /* What each datagram has besides its payload. */
 size_t design_header_size(const link_profile *profile);
 

@@ -162,7 +162,7 @@ static void judge_shortfall(frame_plan *self, size_t wire_budget)
     double needed = self->frame->stream.end * (1 + design_cost(design, design->floor)) +
                     (double)(design_header_size(design->profile) * design->rows * design->blocks);
     bool is_near = needed <= (double)wire_budget + SMALL_FRAME_ALLOWANCE;
-    bool large_ones_fit = design_least_overhead(design->profile) <= design->profile->overhead;
+    bool large_ones_fit = design_suits_large_frames(design->profile);
     self->is_under_protected = !is_near || !large_ones_fit;
     self->is_short_for_its_size = !is_near && large_ones_fit;
 }
