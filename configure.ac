@@ -43,7 +43,8 @@ AS_IF([test "$enable_xdp" != no], [
     AS_IF([test -z "$BPF_CC"],
         [AC_MSG_ERROR([AF_XDP needs clang; set BPF_CC, or use --disable-xdp])])
     dnl For the BPF target, clang does not look where Debian keeps <asm/types.h>.
-    AC_SUBST([BPF_CFLAGS], ["-target bpf -idirafter /usr/include/$($CC -print-multiarch)"])
+    system_headers=$($CC -print-sysroot 2>/dev/null)/usr/include
+    AC_SUBST([BPF_CFLAGS], ["-target bpf -idirafter $system_headers/$($CC -print-multiarch)"])
     AC_DEFINE([HAVE_XDP], [1], [Define to build the AF_XDP transport.])
 ])
 AM_CONDITIONAL([HAVE_XDP], [test "$enable_xdp" != no])

@@ -110,8 +110,9 @@ static ALWAYS_INLINE bool read_band(bit_reader *in, const band_state *band, unsi
     contribution *found = header->blocks.items + header->blocks.count;
     block_state *block = band->blocks;
     tree_path path;
+    tag_tree_find_path(band->tree, 0, &path);
     for (uint32_t y = 0; y < band->tree.down; y++) {
-        if (y % 2 == 0) {
+        if (y > 0 && y % 2 == 0) {
             tag_tree_find_path(band->tree, y, &path);
         }
         for (uint32_t x = 0; x < band->tree.across; x++, block++) {
