@@ -5,3 +5,6 @@ fec_tests = \
 	tests/fec/rs_test
 check_PROGRAMS += $(fec_tests)
 TESTS += $(fec_tests)
+
+TESTS += tests/fec/levels.sh
+EXTRA_DIST += tests/fec/levels.sh

@@ -1,5 +1,6 @@
 #include <stdio.h>
 
+#include "fec/gf.h"
 #include "fec/rs_region.h"
 #include "tests/support/libfec.h"
 #include "tests/support/unit.h"
@@ -128,6 +129,49 @@ static void test_erasures_up_to_the_parity(void **state)
     }
 }
 
+/* Folding then leaves nothing to multiply. */
+static void test_erasures_at_the_last_points(void **state)
+{
+    (void)state;
+    random_source random = {5};
+    static block trial = {.code = {255, 223}};
+    for (unsigned erasures = 16; erasures <= 32; erasures += 16) {
+        damage_block(&trial, &random, 0, 0);
+        for (unsigned u = 256 - erasures; u < 256; u++) {
+            unsigned row = gf_get()->point_log[u];
+            trial.states[row] = ROW_MISSING;
+            fill_randomly(&random, trial.rows[row], WIDTH);
+        }
+        assert_true(rs_restore_rows(trial.code, rows_of(&trial), trial.states));
+        assert_data_restored(&trial);
+    }
+}
+
+static void test_one_wrong_byte_anywhere_is_noticed(void **state)
+{
+    (void)state;
+    random_source random = {6};
+    enum {
+        SIZE = 70001
+    };
+    static uint8_t bytes[4 * SIZE];
+    const rs_code codes[] = {{37, 32}, {40, 32}, {53, 32}, {160, 64}, {240, 192}};
+    for (size_t i = 0; i < ARRAY_LENGTH(codes); i++) {
+        span data = {bytes, SIZE};
+        size_t size = SIZE + rs_region_parity(codes[i], SIZE);
+        fill_randomly(&random, bytes, SIZE);
+        rs_region_encode(codes[i], data, bytes + SIZE);
+        assert_true(rs_region_is_undamaged(codes[i], data, bytes + SIZE));
+        const size_t edges[] = {0, SIZE - 1, SIZE, size - 1};
+        for (size_t trial = 0; trial < 12; trial++) {
+            size_t at = trial < 4 ? edges[trial] : random_below(&random, (uint32_t)size);
+            bytes[at] ^= 1;
+            assert_false(rs_region_is_undamaged(codes[i], data, bytes + SIZE));
+            bytes[at] ^= 1;
+        }
+    }
+}
+
 static void test_errors_and_erasures_up_to_capacity(void **state)
 {
     (void)state;
@@ -192,6 +236,8 @@ int main(void)
         cmocka_unit_test(test_known_answers),
         cmocka_unit_test(test_regions_match_libfec),
         cmocka_unit_test(test_erasures_up_to_the_parity),
+        cmocka_unit_test(test_erasures_at_the_last_points),
+        cmocka_unit_test(test_one_wrong_byte_anywhere_is_noticed),
         cmocka_unit_test(test_errors_and_erasures_up_to_capacity),
         cmocka_unit_test(test_beyond_capacity_is_never_certain),
         cmocka_unit_test(test_corrections_in_the_padding_are_refused),
