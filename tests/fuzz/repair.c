@@ -66,7 +66,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         if (splitter_next(&progress, rest, INPUT_ENDED, &frame, NULL) != JPWL_OK) {
             rest = span_from(rest, splitter_resynchronise(rest, &(bool){false}));
         } else if (frame.size > 0) {
-            repair(frame, form);
+            if (frame.size < file.size) { /* or else it has just been done */
+                repair(frame, form);
+            }
             rest = span_from(rest, (size_t)(frame.data - rest.data) + frame.size);
         }
     }
