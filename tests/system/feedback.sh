@@ -24,6 +24,15 @@ wait_until channel_is rx '.reports.sent > 0 and .datagrams.resent > 0 and .frame
 stop_link
 stop hop
 
+# At this mtu, full headers alone would take 9.7%.
+lean="feedback: on, mtu: 300, overhead: 8%, latency: 2s, sensitivity: headers"
+start_bad_link "$lean" "$lean"
+wait_until sends_until '.overhead < 0.075'
+expect_carried frame.j2k{,,}
+channel_is rx '.overhead < 0.08 and .datagrams.rejected == 0'
+stop_link
+stop hop
+
 # With feedback at one end only, the link works as if it were one-way.
 start_bad_link "latency: 10s" "feedback: on"
 expect_carried frame.j2k{,,}
