@@ -5,10 +5,6 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    /* Only the parser is under test, so it is not sent off to read files. */
-    if (size > 0 && memmem(data, size, "key-file", 8)) {
-        return 0;
-    }
     configuration loaded;
     jpwl_error error = {0};
     if (succeeded(config_parse("fuzz.yaml", (span){data, size}, &loaded, &error), &error)) {

@@ -1,4 +1,4 @@
-/* Writes the first inputs of the targets that take frames, into directories named after them. */
+/* Writes the first inputs of the targets, into directories named after them. */
 #include <jpwl/codestream.h>
 #include <stdio.h>
 
@@ -91,6 +91,21 @@ static recipe shrink(recipe how)
     return how;
 }
 
+/* What the sample configuration has only in its comments, or not at all. */
+static void write_configurations(void)
+{
+    write_seed("configuration", '#',
+               SPAN_OF("\nstop-timeout: 0.1 s\nsocket-group: video\nprofiles:\n"
+                       "  a: &a {overhead: 30 %, rate: 400 Mbit/s, key-file: k, codes: Standard}\n"
+                       "  b: {<<: [*a, {feedback: yes}], protection: equal, ber: 1e-4}\n"));
+    write_seed("configuration", '#',
+               SPAN_OF("\nchannels:\n  a:\n    multipath: stripe\n    dscp: af41\n    send:\n"
+                       "    - {address: '[fe80::1%lo]:5', source: '::', ttl: 4}\n"
+                       "    - {address: 'base.example.net:5', source: '192.0.2.1:6'}\n"
+                       "  b: {listen: '239.1.2.3:5', transport: xdp, interface: eth0}\n"));
+    write_seed("configuration", 0xFF, SPAN_OF("\xFEs\0o\0c\0k\0e\0t\0:\0 \0s\0\r\0\n\0"));
+}
+
 int main(void)
 {
     for (size_t kind = 0; frame_kind(kind); kind++) {
@@ -101,6 +116,7 @@ int main(void)
         write_matrix(buffer_span(&frame), kind);
         buffer_free(&frame);
     }
+    write_configurations();
     write_seed("protocol", 0, SPAN_OF("JP\0\5\0\0\0\0\0\1\0\1\1\0\4\0\6\0\0\0\3\0\4\0\2hiabc"));
     write_seed("messages", 0xE3, SPAN_OF("\x83hi\xE2\x03!\xE3\x6C\x12\x40"));
     write_seed("datagram", 1,
