@@ -79,7 +79,7 @@ static exit_status convert_frames(converter *self)
         }
         char subject[sizeof(error.message)];
         snprintf(subject, sizeof(subject), number ? "%s, frame %zu" : "%s", self->input.name,
-                 number);
+                 number + 1);
         if (status == JPWL_OK) {
             outcome = take_result(self, subject, result);
         } else {

@@ -204,20 +204,13 @@ static jpwl_status start(channel *base, jpwl_error *error)
     return self->receiver ? JPWL_OK : error_memory(error);
 }
 
-/* The receiver's own deadlines, which follow from the sender's pace and `latency`, say whether more
- * of a frame may be on its way. */
-static bool awaits_nothing(const listening *self)
-{
-    return self->jobs_running == 0 && receiver_deadline(self->receiver) == NEVER;
-}
-
 static bool finish(channel *base, bool is_urgent)
 {
     listening *self = (listening *)base;
     if (!self->finishing_since) {
         self->finishing_since = clock_now();
     }
-    if (!self->is_deaf && (is_urgent || awaits_nothing(self))) {
+    if (!self->is_deaf && (is_urgent || receiver_is_drained(self->receiver))) {
         self->is_deaf = true;
         self->clock_jump = FINAL_JUMP;
         advance(base);

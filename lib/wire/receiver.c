@@ -206,6 +206,11 @@ nanoseconds receiver_deadline(const receiver *self)
     return MIN(deadline, reporter_deadline(&self->feedback, self->current));
 }
 
+bool receiver_is_drained(const receiver *self)
+{
+    return feed_is_drained(self->current) && feed_is_drained(self->rival);
+}
+
 const receiver_counters *receiver_count(const receiver *self)
 {
     return &self->counters;

@@ -90,6 +90,9 @@ bool receiver_take_frame(receiver *self, nanoseconds now, received_frame *frame)
 /* When time alone will bring the next job, frame or report, or NEVER. */
 nanoseconds receiver_deadline(const receiver *self);
 
+/* Whether every frame of which anything has arrived has been taken. */
+bool receiver_is_drained(const receiver *self);
+
 const receiver_counters *receiver_count(const receiver *self);
 
 /* The frame's bytes; empty if it was lost or the job was not asked for this form. Forms that come

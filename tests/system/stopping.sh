@@ -59,6 +59,19 @@ stop_link
 await got 3
 expect_lines got.out 'map(.state) == ["degraded"]'
 
+echo "with nothing in flight it does not wait for \`latency\`"
+configure rx "listen: '127.0.0.1:$link_port'" "latency: 60s"
+echo "stop-timeout: 3600s" >>rx.yaml
+configure tx "send: '127.0.0.1:$link_port'" ""
+start_daemon rx
+start_daemon tx
+rm -rf got
+start_subscriber got rx --count 2
+publish tx frame.j2k
+wait_until channel_is rx '.frames.intact == 1'
+patience=30 stop_link
+await got 1
+
 echo "a frame that would take minutes is given up"
 configure tx "send: '127.0.0.1:$link_port'" "rate: 1kbit"
 echo "stop-timeout: 100ms" >>tx.yaml

@@ -45,6 +45,7 @@ jpwl protect two.j2k --output other.j2k
 { cat other.j2k && tail -c +200 safe.j2k && cat spoilt.j2k other.j2k; } >reel.j2k
 expect_exit 3 jpwl repair reel.j2k --output repaired.j2k --json >report.out
 expect_lines report.out 'map(.state) == ["intact", "lost", "degraded", "intact"]'
+expect_text last.log "reel.j2k, frame 2: "
 
 # A file may be converted in place, and stays as private as it was, unless that would lose a frame.
 install -m 600 other.j2k private.j2k
