@@ -48,10 +48,13 @@ static AVX2 ALWAYS_INLINE void stage(const uint8_t *groups, size_t inputs, size_
     }
 }
 
-static AVX2 ALWAYS_INLINE void sum_rows(size_t inputs, size_t first, workspace *work)
+/* Fetches a chunk's worth of bytes from `ahead` meanwhile. */
+static AVX2 ALWAYS_INLINE void sum_rows(size_t inputs, size_t first, const uint8_t *ahead,
+                                        workspace *work)
 {
     __m256i sums[AVX2_GROUP][2] = {0};
     for (size_t i = 0; i < inputs; i++) {
+        __builtin_prefetch(ahead + i * CHUNK);
 #pragma GCC unroll 4
         for (size_t r = 0; r < AVX2_GROUP; r++) {
             avx2_add_term(work->tables[first * inputs + i * AVX2_GROUP + r], work->staged[i],
@@ -89,6 +92,17 @@ static AVX2 ALWAYS_INLINE void store(const workspace *work, size_t outputs, size
     }
 }
 
+static AVX2 ALWAYS_INLINE void copy_chunk(const gf_group_product *job, size_t offset, size_t size)
+{
+    const uint8_t *from = job->in + offset;
+    uint8_t *to = job->copy + offset;
+    for (size_t at = 0; at < size; at += 64) {
+        _mm256_storeu_si256((void *)(to + at), _mm256_loadu_si256((const void *)(from + at)));
+        _mm256_storeu_si256((void *)(to + at + 32),
+                            _mm256_loadu_si256((const void *)(from + at + 32)));
+    }
+}
+
 AVX2 size_t avx2_multiply_groups(const gf_group_product *job)
 {
     size_t inputs = job->inputs;
@@ -108,8 +122,12 @@ AVX2 size_t avx2_multiply_groups(const gf_group_product *job)
         for (size_t lane = 0; lane < 2; lane++) {
             stage(job->in + (first + lane * CHUNK / 2) * inputs, inputs, lane, &work);
         }
+        if (job->copy) {
+            copy_chunk(job, first * inputs, CHUNK * inputs);
+        }
         for (size_t row = 0; row < outputs; row += AVX2_GROUP) {
-            sum_rows(inputs, row, &work);
+            const uint8_t *ahead = row == 0 && job->copy ? job->copy : job->in;
+            sum_rows(inputs, row, ahead + (first + CHUNK) * inputs, &work);
         }
         for (size_t lane = 0; lane < 2; lane++) {
             store(&work, outputs, lane, job->out + (first + lane * CHUNK / 2) * outputs);

@@ -25,6 +25,7 @@ typedef struct {
     const uint8_t *in;
     uint8_t *out;
     size_t count;
+    uint8_t *copy; /* NULL, or a place for the inputs of the groups that are done */
 } gf_group_product;
 
 /* to[c * to_stride + r] = from[r * from_stride + c] */

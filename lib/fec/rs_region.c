@@ -48,27 +48,34 @@ static void prepare(rs_solver *encoder, rs_code code)
 }
 
 /* Returns how many of the first codewords it has encoded. */
-static size_t try_short_cut(rs_solver *encoder, rs_code code, span data, uint8_t *parity)
+static size_t try_short_cut(rs_solver *encoder, rs_code code, span data, uint8_t *parity,
+                            uint8_t *copy)
 {
     if (!kernels_get()->multiply_groups || data.size < code.k) {
         return 0;
     }
     prepare(encoder, code);
-    gf_group_product job = {(const uint8_t(*)[256])encoder->logs,
-                            rs_parity(code),
-                            code.k,
-                            rs_parity(code),
-                            data.data,
-                            parity,
-                            data.size / code.k};
+    gf_group_product job = {.logs = (const uint8_t(*)[256])encoder->logs,
+                            .first_input = rs_parity(code),
+                            .inputs = code.k,
+                            .outputs = rs_parity(code),
+                            .in = data.data,
+                            .out = parity,
+                            .count = data.size / code.k,
+                            .copy = copy};
     return encoder->method == SOLVE_BY_PRODUCT ? kernels_get()->multiply_groups(&job) : 0;
 }
 
-static void encode(rs_solver *encoder, rs_code code, span data, uint8_t *parity)
+/* `copy` may be NULL. */
+static void encode(rs_solver *encoder, rs_code code, span data, uint8_t *parity, uint8_t *copy)
 {
     _Alignas(64) uint8_t scratch[SCRATCH_SIZE];
     unsigned parity_rows = rs_parity(code);
-    batch at = {.first = try_short_cut(encoder, code, data, parity)};
+    batch at = {.first = try_short_cut(encoder, code, data, parity, copy)};
+    if (copy) {
+        size_t done = at.first * code.k;
+        memcpy(copy + done, data.data + done, data.size - done);
+    }
     while (batch_next(&at, code, data.size, scratch)) {
         prepare(encoder, at.code);
         load_rows(at.rows, parity_rows, at.code.k, data.data + at.first * code.k);
@@ -81,7 +88,15 @@ void rs_region_encode(rs_code code, span data, uint8_t *parity)
 {
     rs_solver encoder;
     rs_solver_clear(&encoder);
-    encode(&encoder, code, data, parity);
+    encode(&encoder, code, data, parity, NULL);
+}
+
+void rs_region_fill(rs_region region, const uint8_t *data)
+{
+    rs_solver encoder;
+    rs_solver_clear(&encoder);
+    encode(&encoder, region.code, (span){data, region.size}, region.parity,
+           data == region.data ? NULL : region.data);
 }
 
 static bool is_undamaged(rs_solver *encoder, rs_code code, span data, const uint8_t *parity)
@@ -90,7 +105,7 @@ static bool is_undamaged(rs_solver *encoder, rs_code code, span data, const uint
     size_t most = (size_t)CHECKED_SIZE / rs_parity(code) / 64 * 64 * code.k;
     for (size_t at = 0; at < data.size; at += most) {
         span piece = span_slice(data, at, MIN(at + most, data.size));
-        encode(encoder, code, piece, expected);
+        encode(encoder, code, piece, expected, NULL);
         if (memcmp(expected, parity + rs_region_parity(code, at),
                    rs_region_parity(code, piece.size)) != 0) {
             return false;

@@ -38,15 +38,17 @@ static void measure_blocks(const band_state *band)
 {
     rectangle area = band->area;
     uint32_t across = band->tree.across;
+    uint32_t first = block_extent(area.x0, area.x1, band->block_width, 0);
+    uint32_t last = block_extent(area.x0, area.x1, band->block_width, across - 1);
+    unsigned exponent = band->block_width;
     block_state *row = band->blocks;
     for (uint32_t y = 0; y < band->tree.down; y++, row += across) {
         uint32_t height = block_extent(area.y0, area.y1, band->block_height, y);
         for (uint32_t x = 1; x < across; x++) {
-            row[x].samples = (uint16_t)(height << band->block_width);
+            row[x].samples = (uint16_t)(height << exponent);
         }
-        row[0].samples = (uint16_t)(height * block_extent(area.x0, area.x1, band->block_width, 0));
-        row[across - 1].samples =
-            (uint16_t)(height * block_extent(area.x0, area.x1, band->block_width, across - 1));
+        row[0].samples = (uint16_t)(height * first);
+        row[across - 1].samples = (uint16_t)(height * last);
     }
 }
 

@@ -55,21 +55,29 @@ void epb_write_fields(const epb *block, uint8_t *stream)
     store_uint(fields + 9, block->pepb, 4);
 }
 
-void epb_seal(const epb *block, uint8_t *stream)
+void epb_fill(const epb *block, const uint8_t *data, uint8_t *stream)
 {
     span l1 = {stream + block->l1_start, epb_l1_size(block)};
     rs_region_encode(block->own, l1, stream + epb_l2_start(block));
 
-    span l4 = {stream + block->l4_start, block->l4_size};
+    span l4 = {data, block->l4_size};
     uint8_t *l3 = stream + epb_l3_start(block);
     rs_code code = pepb_code(block->pepb, block->own);
     if (code.k > 0) {
-        rs_region_encode(code, l4, l3);
-    } else if (block->pepb == PEPB_CRC16) {
+        rs_region_fill((rs_region){code, stream + block->l4_start, l4.size, l3}, data);
+        return;
+    }
+    memmove(stream + block->l4_start, data, l4.size);
+    if (block->pepb == PEPB_CRC16) {
         store_uint(l3, crc16_jpwl(0, l4), 2);
     } else if (block->pepb == PEPB_CRC32) {
         store_uint(l3, crc32_jpwl(l4), 4);
     }
+}
+
+void epb_seal(const epb *block, uint8_t *stream)
+{
+    epb_fill(block, stream + block->l4_start, stream);
 }
 
 bool epb_read_fields(span stream, epb *block)

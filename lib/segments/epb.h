@@ -90,6 +90,9 @@ size_t epb_l3_size(uint32_t pepb, rs_code own, size_t l4_size);
 void epb_write_fields(const epb *block, uint8_t *stream);
 void epb_seal(const epb *block, uint8_t *stream);
 
+/* The same, with `data` to be copied into L4. */
+void epb_fill(const epb *block, const uint8_t *data, uint8_t *stream);
+
 /* Reads the fields at `block->at`, given `l1_start` and `own`. Returns whether they make sense. */
 bool epb_read_fields(span stream, epb *block);
 

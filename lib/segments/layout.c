@@ -215,16 +215,6 @@ jpwl_status layout_write_headers(const codestream *stream, const layout_options 
     return JPWL_OK;
 }
 
-jpwl_status layout_write(const codestream *stream, const layout_options *options, layout *self,
-                         uint8_t *out, jpwl_error *error)
-{
-    for (size_t i = 0; i < stream->parts.count; i++) {
-        const tile_part *part = &stream->parts.items[i];
-        memcpy(out + self->bodies[i], stream->bytes.data + part->body, part->end - part->body);
-    }
-    return layout_write_headers(stream, options, self, out, error);
-}
-
 void layout_free(layout *self)
 {
     free(self->plan.ranges.items);

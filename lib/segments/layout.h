@@ -36,11 +36,8 @@ typedef struct {
 jpwl_status layout_plan(const codestream *stream, const layout_options *options, layout *self,
                         jpwl_error *error);
 
-/* Writes the `size` bytes of what was last planned, but for each EPB's L2 and L3. */
-jpwl_status layout_write(const codestream *stream, const layout_options *options, layout *self,
-                         uint8_t *out, jpwl_error *error);
-
-/* The same without the packets. */
+/* Writes what was last planned into its `size` bytes, but for the packets and each EPB's L2 and L3.
+ */
 jpwl_status layout_write_headers(const codestream *stream, const layout_options *options,
                                  layout *self, uint8_t *out, jpwl_error *error);
 

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "segments/intake.h"
-#include "segments/layout.h"
+#include "segments/layout_view.h"
 #include "segments/red.h"
 #include "segments/result.h"
 #include "uep/allocation.h"
@@ -201,9 +201,11 @@ static jpwl_status protect(protector *self, span frame, jpwl_result *made, jpwl_
     if (!stream) {
         return error_memory(error);
     }
-    TRY(layout_write(&self->frame.stream, &self->options, &self->laid_out, stream, error));
+    TRY(layout_write_headers(&self->frame.stream, &self->options, &self->laid_out, stream, error));
+    layout_view view = {&self->frame.stream, &self->laid_out, stream};
     for (size_t i = 0; i < self->laid_out.map.count; i++) {
-        epb_seal(&self->laid_out.map.items[i], stream);
+        const epb *block = &self->laid_out.map.items[i];
+        epb_fill(block, layout_view_read(&view, block->l4_start, block->l4_size), stream);
     }
     return jp2_wrap(&self->frame.boxes, &made->bytes, error);
 }

@@ -89,7 +89,12 @@ static void check_groups(const kernel_set *level, random_source *random, gf_grou
     size_t size = job.count * job.outputs;
     memset(actual, 0xA5, size + 128);
     memset(expected, 0xA5, size + 128);
+    static uint8_t copy[LONGEST * 66 + 128];
+    memset(copy, 0xA5, sizeof(copy));
+    job.copy = offset % 2 ? copy + offset : NULL;
     size_t done = level->multiply_groups(&job);
+    assert_true(!job.copy || (memcmp(job.copy, job.in, done * job.inputs) == 0 &&
+                              job.copy[done * job.inputs] == 0xA5));
     const gf_tables *gf = gf_get();
     uint8_t *sums = (uint8_t *)expected + offset;
     memcpy(sums, job.out, size);
