@@ -23,6 +23,7 @@ encode_photograph() {
     local frame=$frame_cache/$1.$2.j2k size=1920x1080 depth=8 options
     case $2 in
     layered) options='-I -r 768,384,192,96,48,24' ;;
+    small) size=640x360 options='-I -r 768,384,192,96,48,24' ;;
     single) options='-I -r 24' ;;
     cinema) size=2048x1080 depth=12 options='-cinema2K 24' ;;
     large) size=3072x1728 depth=16 options='-I -r 2.45' ;;
