@@ -13,7 +13,7 @@
 #define STORED 8u       /* bytes of a group at a time */
 
 typedef struct {
-    __m256i staged[MOST_INPUTS][4];
+    __m256i staged[4 * MOST_INPUTS];
     __m256i sums[MOST_OUTPUTS][2];
     uint8_t tables[MOST_TERMS + (AVX2_GROUP - 1) * MOST_INPUTS][32];
 } workspace;
@@ -40,10 +40,11 @@ static AVX2 ALWAYS_INLINE void stage(const uint8_t *groups, size_t inputs, size_
         size_t first = MIN(column, inputs - TILE);
         __m256i rows[TILE];
         avx2_load_tile(groups + first, inputs, rows);
+        __m256i *to = work->staged + 4 * first + lane;
 #pragma GCC unroll 16
         for (size_t i = 0; i < TILE; i++) {
-            work->staged[first + i][lane] = avx2_half(rows[i], 0);
-            work->staged[first + i][2 + lane] = avx2_half(rows[i], 1);
+            to[4 * i] = avx2_half(rows[i], 0);
+            to[4 * i + 2] = avx2_half(rows[i], 1);
         }
     }
 }
@@ -57,7 +58,7 @@ static AVX2 ALWAYS_INLINE void sum_rows(size_t inputs, size_t first, const uint8
         __builtin_prefetch(ahead + i * CHUNK);
 #pragma GCC unroll 4
         for (size_t r = 0; r < AVX2_GROUP; r++) {
-            avx2_add_term(work->tables[first * inputs + i * AVX2_GROUP + r], work->staged[i],
+            avx2_add_term(work->tables[first * inputs + i * AVX2_GROUP + r], work->staged + 4 * i,
                           sums[r]);
         }
     }

@@ -37,6 +37,7 @@ static uint32_t header_parity(const uint8_t *header)
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, build_parity_table);
     uint32_t parity = 0;
+#pragma GCC unroll 20
     for (size_t at = 0; at < CHECKED_SIZE; at++) {
         parity ^= parity_of_byte[at][header[at]];
     }
