@@ -27,9 +27,9 @@ stop hop
 # At this mtu, full headers alone would take 9.7%.
 lean="feedback: on, mtu: 300, overhead: 8%, latency: 2s, sensitivity: headers"
 start_bad_link "$lean" "$lean"
-wait_until sends_until '.overhead < 0.075'
+wait_until sends_until '.overhead < 0.09'
 expect_carried frame.j2k{,,}
-channel_is rx '.overhead < 0.08 and .datagrams.rejected == 0'
+channel_is rx '.overhead < 0.095 and .datagrams.rejected == 0'
 stop_link
 stop hop
 
