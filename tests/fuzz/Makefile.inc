@@ -13,7 +13,7 @@ EXTRA_DIST += tests/fuzz/fuzz.h tests/fuzz/ignored.txt tests/fuzz/unsanitized.tx
 fuzzers: $(fuzzers) tests/fuzz/seeds
 
 wrap_arithmetic = -Wl,--wrap=rs_encode_rows,--wrap=rs_restore_rows,--wrap=rs_correct_rows \
-	-Wl,--wrap=rs_region_correct
+	-Wl,--wrap=rs_solver_run,--wrap=rs_region_correct
 
 tests_fuzz_codestream_SOURCES = tests/fuzz/codestream.c tests/fuzz/arithmetic.c
 tests_fuzz_codestream_LDADD = libcore.la

@@ -5,6 +5,7 @@
 #include <sanitizer/asan_interface.h>
 
 #include "fec/crc.h"
+#include "fec/rs_erasures.h"
 #include "fec/rs_region.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -16,6 +17,7 @@
 WRAPPED(rs_encode_rows);
 WRAPPED(rs_restore_rows);
 WRAPPED(rs_correct_rows);
+WRAPPED(rs_solver_run);
 WRAPPED(rs_region_correct);
 
 static void expect_addressable(const uint8_t *bytes, size_t size)
@@ -48,6 +50,15 @@ size_t __wrap_rs_correct_rows(rs_code code, rs_rows rows, const uint8_t *states,
     expect_addressable(states, code.n);
     expect_addressable(verdicts, rows.width);
     return __real_rs_correct_rows(code, rows, states, verdicts);
+}
+
+/* Regions are encoded and checked by a solver of their own, not through the three above. */
+void __wrap_rs_solver_run(const rs_solver *solver, rs_rows rows)
+{
+    size_t n = solver->pattern.n;
+    EXPECT(n > 0 && rows.width <= rows.stride);
+    expect_addressable(rows.first, rows.width ? (n - 1) * rows.stride + rows.width : 0);
+    __real_rs_solver_run(solver, rows);
 }
 
 /* The search for a lost header tries word after word, and most are the same from one input to the
