@@ -1,5 +1,5 @@
 /* One end of a steady stream of datagrams over the daemon's transports, with nothing done to them.
- * It prints how many it moved, and the CPU time that took. */
+ * It prints how many it moved after a warm-up, and the CPU time that took. */
 #include <arpa/inet.h>
 #include <err.h>
 #include <inttypes.h>
@@ -15,6 +15,10 @@
 #define PAYLOAD_SIZE 1384
 #define MAX_COUNT 10000000
 
+/* Twice around AF_XDP's receive ring. The first use of each of its pages faults in a virtual
+ * machine, which happens once in a daemon's life and is no cost of a datagram. */
+#define WARM_UP 8192
+
 #define TICK_MS 1 /* a burst in each, as the daemon paces them */
 #define QUIET_MS 300
 #define LIFETIME_MS 300000
@@ -26,14 +30,25 @@ typedef struct {
     uint64_t wanted;
     uint64_t moved;
     uint64_t moved_before; /* at the last look */
+    uint64_t moved_cold;   /* during the warm-up; 0 until that is over */
+    nanoseconds cpu_cold;
 } stream;
+
+static void count_moved(stream *self, uint64_t count)
+{
+    self->moved += count;
+    if (self->moved_cold == 0 && self->moved >= WARM_UP) {
+        self->moved_cold = self->moved;
+        self->cpu_cold = clock_read(CLOCK_PROCESS_CPUTIME_ID);
+    }
+}
 
 static void count_received(void *context, const transport_arrival *arrival, const span *datagrams,
                            size_t count)
 {
     (void)arrival;
     (void)datagrams;
-    ((stream *)context)->moved += count;
+    count_moved(context, count);
 }
 
 static void wait_for_tick(void *context)
@@ -64,8 +79,8 @@ static void send_burst(uv_timer_t *timer)
     if (sent < 0) {
         errx(EXIT_FAILURE, "cannot send: %s", strerror((int)-sent));
     }
-    self->moved += (uint64_t)sent;
-    if (self->moved >= self->wanted) {
+    count_moved(self, (uint64_t)sent);
+    if (self->moved_cold > 0 && self->moved - self->moved_cold >= self->wanted) {
         uv_stop(timer->loop);
     }
 }
@@ -121,8 +136,9 @@ int main(int argc, char **argv)
 {
     static stream self;
     if (!read_arguments(argc, argv, &self)) {
-        errx(2, "usage: datagrams xdp|gso|mmsg INTERFACE IPV4_ADDRESS [COUNT]\n"
-                "It sends COUNT datagrams, or without one listens until they stop coming.");
+        errx(2,
+             "usage: datagrams xdp|gso|mmsg INTERFACE IPV4_ADDRESS [COUNT]\n"
+             "It sends COUNT datagrams after a warm-up, or without one listens until they stop.");
     }
     uv_loop_t *loop = uv_default_loop();
     open_end(&self, argv[1], loop);
@@ -136,9 +152,11 @@ int main(int argc, char **argv)
     uv_timer_init(loop, &beat);
     uv_timer_start(&lifetime, give_up, LIFETIME_MS, 0);
     uv_timer_start(&beat, self.options.listens ? stop_if_quiet : send_burst, period, period);
-    nanoseconds cpu_before = clock_read(CLOCK_PROCESS_CPUTIME_ID);
     uv_run(loop, UV_RUN_DEFAULT);
-    printf("datagrams=%" PRIu64 " cpu=%.6f\n", self.moved,
-           (double)(clock_read(CLOCK_PROCESS_CPUTIME_ID) - cpu_before) / (double)SECOND);
+    if (self.moved_cold == 0 || self.moved == self.moved_cold) {
+        errx(EXIT_FAILURE, "too few datagrams arrived");
+    }
+    printf("datagrams=%" PRIu64 " cpu=%.6f\n", self.moved - self.moved_cold,
+           (double)(clock_read(CLOCK_PROCESS_CPUTIME_ID) - self.cpu_cold) / (double)SECOND);
     return EXIT_SUCCESS;
 }
