@@ -83,6 +83,7 @@ channels:
     profile: lan
     # transport: xdp        # in place of udp; it needs the interface
     # interface: eth0
+    # busy-poll: on         # with xdp; it takes a whole core while frames arrive
 
   # A receiver behind NAT calls a sender that waits for it.
   # on-demand: {serve: "0.0.0.0:5006", max-callers: 4}

@@ -51,6 +51,7 @@ static path_options options_of(const channel_config *config, const path_config *
                 .mtu = config->profile.mtu,
                 .ttl = path->ttl,
                 .dscp = path->dscp,
+                .busy_poll = path->busy_poll,
                 .two_way = config->profile.feedback,
                 .carry_damage = config->profile.ber > 0,
             },

@@ -29,6 +29,7 @@ libtransport_la_LIBADD += $(XDP_LIBS)
 libtransport_la_SOURCES += \
 	daemon/transport/xdp/device.c daemon/transport/xdp/device.h \
 	daemon/transport/xdp/packet.c daemon/transport/xdp/packet.h \
+	daemon/transport/xdp/poller.c daemon/transport/xdp/poller.h \
 	daemon/transport/xdp/program.c daemon/transport/xdp/program.h \
 	daemon/transport/xdp/queue.c daemon/transport/xdp/queue.h \
 	daemon/transport/xdp/redirect.h \

@@ -63,7 +63,7 @@ span endpoint_address(const endpoint *self)
 
 bool endpoint_equal(const endpoint *a, const endpoint *b)
 {
-    return a->port == b->port && span_equal(endpoint_address(a), endpoint_address(b));
+    return a->port == b->port && IN6_ARE_ADDR_EQUAL(&a->address, &b->address);
 }
 
 bool endpoint_is_wildcard(const endpoint *self)

@@ -38,6 +38,7 @@ typedef struct {
     bool two_way;      /* a listener can answer, and a sender hears the answers */
     bool is_reversed;  /* UDP only: the frames go from the listener to those that send to it */
     bool carry_damage; /* the profile has `ber`: let damaged datagrams through where possible */
+    bool busy_poll;    /* an XDP listener spins on the interface, rather than sleep */
 } transport_options;
 
 /* The addresses needed to reply to a datagram. It has no padding, so two can be compared as
@@ -134,7 +135,7 @@ typedef struct {
 } transport_methods;
 
 /* Holds the longest text of udp's or xdp's transport_mode(), with room for a separator. */
-#define TRANSPORT_MODE_SIZE 48
+#define TRANSPORT_MODE_SIZE 56
 
 /* Holds a line for the log: a host name, and a reason. */
 #define TRANSPORT_MESSAGE_SIZE 800

@@ -90,7 +90,7 @@ static bool paths_equal(const path_config *a, const path_config *b)
 {
     return address_equal(&a->endpoint, &b->endpoint) && address_equal(&a->source, &b->source) &&
            a->transport == b->transport && strcmp(a->interface, b->interface) == 0 &&
-           a->ttl == b->ttl && a->dscp == b->dscp;
+           a->ttl == b->ttl && a->dscp == b->dscp && a->busy_poll == b->busy_poll;
 }
 
 bool config_channels_equal(const channel_config *a, const channel_config *b)

@@ -36,6 +36,7 @@ typedef struct {
     char interface[IF_NAMESIZE];
     unsigned ttl; /* 0 for the system's */
     unsigned dscp;
+    bool busy_poll;
 } path_config;
 
 /* Plain data, so that a channel can outlive the configuration that it came from. */

@@ -53,7 +53,8 @@ static_assert(ARRAY_LENGTH(profile_keys) == 18, "profile_keys_equal() must compa
     {"interface", value_text, TEXT_FIELD(path_config, interface)}, \
     {"source", value_source_address, KEY_FIELD(path_config, source)}, \
     {"ttl", value_whole, KEY_FIELD(path_config, ttl), .min = 1, .max = 255}, \
-    {"dscp", value_dscp, KEY_FIELD(path_config, dscp), .max = 63}
+    {"dscp", value_dscp, KEY_FIELD(path_config, dscp), .max = 63}, \
+    {"busy-poll", value_switch, KEY_FIELD(path_config, busy_poll)}
 /* clang-format on */
 
 const config_key channel_keys[] = {

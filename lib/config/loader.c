@@ -167,6 +167,9 @@ static const char *find_fault(const channel_config *channel, const path_config *
     if (path->transport == CONFIG_TRANSPORT_XDP && !path->interface[0]) {
         return "is over xdp, which needs the key interface, as in interface: eth0";
     }
+    if (path->busy_poll && (path->transport != CONFIG_TRANSPORT_XDP || !channel->listens)) {
+        return "cannot have busy-poll; that is for a channel that listens with transport: xdp";
+    }
     if (source != AF_UNSPEC && config_binds(channel)) {
         return "cannot have a source; that is the address that a channel sends from";
     }

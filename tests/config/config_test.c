@@ -38,6 +38,7 @@ static const char every_key[] = "socket: /tmp/j.sock\n"
                                 "  in:\n"
                                 "    listen: 0.0.0.0:5006\n"
                                 "    transport: xdp\n"
+                                "    busy-poll: on\n"
                                 "    interface: eth0\n";
 
 static configuration parse(span text)
@@ -80,6 +81,7 @@ static void expect_every_key(span text)
     const channel_config *in = &config.channels.items[1];
     assert_true(in->listens && in->paths[0].transport == CONFIG_TRANSPORT_XDP);
     assert_string_equal(in->paths[0].interface, "eth0");
+    assert_true(in->paths[0].busy_poll && !out->paths[0].busy_poll);
     assert_true(in->profile.overhead == profile_default().overhead);
     assert_int_equal(in->profile.path_headers, IPV4_UDP_HEADERS);
     config_free(&config);
@@ -260,6 +262,14 @@ static void paths_inherit_from_their_channel(void **state)
 #define PROFILE(line) "profiles:\n  p:\n    " line "\n"
 #define CHANNEL(line) "channels:\n  c:\n    " line "\n"
 
+static void takes_busy_poll_only_from_an_xdp_listener(void **state)
+{
+    (void)state;
+    expect_refusal(SPAN_OF(CHANNEL("{listen: 0.0.0.0:1, busy-poll: on}")), "cannot have busy-poll");
+    expect_refusal(SPAN_OF(CHANNEL("{send: 'a:1', transport: xdp, interface: e, busy-poll: on}")),
+                   "cannot have busy-poll");
+}
+
 static void names_each_mistake(void **state)
 {
     (void)state;
@@ -396,6 +406,7 @@ int main(void)
         cmocka_unit_test(a_change_of_playout_or_fade_is_a_change_of_profile),
         cmocka_unit_test(merges_anchored_mappings),
         cmocka_unit_test(paths_inherit_from_their_channel),
+        cmocka_unit_test(takes_busy_poll_only_from_an_xdp_listener),
         cmocka_unit_test(names_each_mistake),
         cmocka_unit_test(refuses_what_would_exhaust_it),
         cmocka_unit_test(finds_a_profile_in_a_file_without_channels),

@@ -41,6 +41,8 @@ echo "what would need capabilities is refused"
 cp rx.yaml good.yaml
 sed s/right0/right1/ good.yaml >rx.yaml
 reload rx "they last only while jpwld starts"
+sed "s/right0/right0, busy-poll: on/" good.yaml >rx.yaml
+reload rx "they last only while jpwld starts"
 sed s/:1000/:1001/ good.yaml >rx.yaml
 reload rx "needs CAP_NET_BIND_SERVICE"
 status_is rx '[.channels[].name] == ["video", "low"]'
@@ -55,4 +57,16 @@ reload rx "reloaded rx.yaml"
 reload tx "reloaded tx.yaml"
 expect_carried frame.j2k
 ! grep "not XDP" rx.log tx.log || fail "frames went through the kernel"
+
+echo "busy polling can go off and on again, if the daemon started with it"
+stop rx
+sed -i "s/right0/right0, busy-poll: on/" rx.yaml
+start_daemon rx ip netns exec "$right"
+sed -i "s/poll: on/poll: off/" rx.yaml
+reload rx "reloaded rx.yaml"
+channel_is rx '.transport_mode == "xdp (native, copy, 2 queues)"'
+sed -i "s/poll: off/poll: on/" rx.yaml
+reload rx "reloaded rx.yaml"
+channel_is rx '.transport_mode == "xdp (native, copy, 2 queues, busy-poll)"'
+expect_carried frame.j2k
 stop_link

@@ -1,5 +1,6 @@
 #include "daemon/transport/xdp/device.h"
 
+#include <errno.h>
 #include <netinet/ip.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -16,8 +17,8 @@ struct device {
     program program;
     LIST_HEAD(, device_claim) claims;
     char mode[TRANSPORT_MODE_SIZE];
-    unsigned bound; /* how many of `queues` are open */
-    queue *queues[];
+    queue **queues; /* one for each of the link's receive queues */
+    unsigned bound; /* how many of them are open */
 };
 
 static _Thread_local LIST_HEAD(, device) devices;
@@ -77,15 +78,33 @@ static void on_packets(void *context, const span *packets, size_t count)
     device_release(self);
 }
 
+static bool wants_busy_polling(const device *self)
+{
+    const device_claim *claim = LIST_FIRST(&self->claims);
+    while (claim && !claim->busy_poll) {
+        claim = LIST_NEXT(claim, link);
+    }
+    return claim != NULL;
+}
+
 static void describe_mode(device *self)
 {
     bool zero_copy = true;
     for (unsigned i = 0; i < self->bound; i++) {
         zero_copy = zero_copy && queue_is_zero_copy(self->queues[i]);
     }
-    snprintf(self->mode, sizeof(self->mode), "xdp (%s, %s, %u queue%s)",
+    snprintf(self->mode, sizeof(self->mode), "xdp (%s, %s, %u queue%s%s)",
              self->program.native ? "native" : "generic", zero_copy ? "zero-copy" : "copy",
-             self->bound, self->bound == 1 ? "" : "s");
+             self->bound, self->bound == 1 ? "" : "s",
+             wants_busy_polling(self) ? ", busy-poll" : "");
+}
+
+static void follow_claims(device *self)
+{
+    for (unsigned i = 0; i < self->bound; i++) {
+        poller_set_busy_polling(queue_poller(self->queues[i]), wants_busy_polling(self));
+    }
+    describe_mode(self);
 }
 
 static jpwl_status bind_next_queue(device *self, jpwl_error *error)
@@ -111,12 +130,15 @@ static jpwl_status bind_next_queue(device *self, jpwl_error *error)
     return JPWL_OK;
 }
 
-/* Senders need the program too: some drivers set up their zero-copy rings only when one is on. */
-static jpwl_status start(device *self, jpwl_error *error)
+/* Senders need the program too: some drivers set up their zero-copy rings only when one is on. The
+ * queues are counted after it is attached, because virtio-net then turns on more of them. */
+static jpwl_status start(device *self, const interface *link, jpwl_error *error)
 {
     TRY(privileges_check(error));
-    TRY(program_attach(&self->program, &self->link, error));
-    return bind_next_queue(self, error);
+    TRY(program_attach(&self->program, link, error));
+    TRY(interface_query_ethernet(link->name, &self->link, error));
+    self->queues = calloc(self->link.receive_queues, sizeof(queue *));
+    return self->queues ? bind_next_queue(self, error) : error_memory(error);
 }
 
 jpwl_status device_hold(uv_loop_t *loop, const interface *link, device **held, jpwl_error *error)
@@ -129,15 +151,14 @@ jpwl_status device_hold(uv_loop_t *loop, const interface *link, device **held, j
             return JPWL_OK;
         }
     }
-    device *self = calloc(1, sizeof(*self) + link->receive_queues * sizeof(queue *));
+    device *self = calloc(1, sizeof(*self));
     if (!self) {
         return error_memory(error);
     }
     self->holders = 1;
     self->loop = loop;
-    self->link = *link;
     LIST_INSERT_HEAD(&devices, self, siblings);
-    jpwl_status status = start(self, error);
+    jpwl_status status = start(self, link, error);
     if (status != JPWL_OK) {
         device_release(self);
         return status;
@@ -156,6 +177,7 @@ void device_release(device *self)
     }
     program_detach(&self->program);
     LIST_REMOVE(self, siblings);
+    free(self->queues);
     free(self);
 }
 
@@ -164,22 +186,41 @@ jpwl_status device_renew_claim(device *self, const device_claim *claim, jpwl_err
     return program_claim(&self->program, &claim->local, device_packet_room(self), error);
 }
 
-static jpwl_status bind_every_queue(device *self, jpwl_error *error)
+static jpwl_status prepare_busy_polling(device *self, jpwl_error *error)
+{
+    for (unsigned i = 0; i < self->bound; i++) {
+        int cause = poller_prepare_busy_polling(queue_poller(self->queues[i]), QUEUE_BATCH);
+        if (cause == EPERM) {
+            TRY(privileges_check(error));
+        }
+        if (cause != 0) {
+            return error_set(error, JPWL_ERR_SYSTEM,
+                             "cannot turn on busy-poll for %s: %s (it needs Linux 5.11 with "
+                             "CONFIG_NET_RX_BUSY_POLL)",
+                             self->link.name, strerror(cause));
+        }
+    }
+    return JPWL_OK;
+}
+
+/* Does all that needs capabilities. */
+static jpwl_status prepare_listening(device *self, bool busy_poll, jpwl_error *error)
 {
     while (self->bound < self->link.receive_queues) {
         TRY(privileges_check(error));
         TRY(bind_next_queue(self, error));
     }
-    return JPWL_OK;
+    return busy_poll ? prepare_busy_polling(self, error) : JPWL_OK;
 }
 
-jpwl_status device_reserve(uv_loop_t *loop, const interface *link, bool listens, jpwl_error *error)
+jpwl_status device_reserve(uv_loop_t *loop, const interface *link, const transport_options *options,
+                           jpwl_error *error)
 {
     device *self;
     TRY(device_hold(loop, link, &self, error));
     self->holders -= self->is_reserved;
     self->is_reserved = true;
-    return listens ? bind_every_queue(self, error) : JPWL_OK;
+    return options->listens ? prepare_listening(self, options->busy_poll, error) : JPWL_OK;
 }
 
 void device_end_reservations(uv_loop_t *loop)
@@ -195,8 +236,9 @@ void device_end_reservations(uv_loop_t *loop)
 
 jpwl_status device_add_claim(device *self, device_claim *claim, jpwl_error *error)
 {
-    TRY(bind_every_queue(self, error));
+    TRY(prepare_listening(self, claim->busy_poll, error));
     LIST_INSERT_HEAD(&self->claims, claim, link);
+    follow_claims(self);
     jpwl_status status = device_renew_claim(self, claim, error);
     if (status != JPWL_OK) {
         device_remove_claim(self, claim);
@@ -207,6 +249,7 @@ jpwl_status device_add_claim(device *self, device_claim *claim, jpwl_error *erro
 void device_remove_claim(device *self, device_claim *claim)
 {
     LIST_REMOVE(claim, link);
+    follow_claims(self);
     for (device_claim *other = LIST_FIRST(&self->claims); other; other = LIST_NEXT(other, link)) {
         if (endpoint_equal(&other->local, &claim->local)) {
             return; /* another channel still listens to this group */

@@ -14,6 +14,7 @@ typedef struct device device;
 typedef struct device_claim {
     LIST_ENTRY(device_claim) link;
     endpoint local;
+    bool busy_poll; /* which then holds for the whole interface */
     transport *owner;
 } device_claim;
 
@@ -21,9 +22,10 @@ typedef struct device_claim {
 jpwl_status device_hold(uv_loop_t *loop, const interface *link, device **held, jpwl_error *error);
 void device_release(device *self);
 
-/* Keeps the device open for channels that open after the capabilities are dropped. If `listens`,
+/* Keeps the device open for channels that open after the capabilities are dropped. For a listener
  * it also binds every queue. */
-jpwl_status device_reserve(uv_loop_t *loop, const interface *link, bool listens, jpwl_error *error);
+jpwl_status device_reserve(uv_loop_t *loop, const interface *link, const transport_options *options,
+                           jpwl_error *error);
 void device_end_reservations(uv_loop_t *loop);
 
 /* Binds every queue, since a datagram may arrive on any. The claim stays the caller's. */

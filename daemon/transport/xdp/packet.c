@@ -1,5 +1,6 @@
 #include "daemon/transport/xdp/packet.h"
 
+#include <assert.h>
 #include <netinet/ip.h>
 
 #include "base/buffer.h"
@@ -13,23 +14,34 @@
 #define UDP_HEADER_SIZE 8u
 #define UDP_CHECKSUM_AT 6
 
-/* The Internet checksum comes out the same in any byte order and word size (RFC 1071, section 2),
- * so add native words of eight bytes. Every part but the last must have an even size. */
+/* The compiler maps this to the vector registers that every x86-64 and arm64 has. */
+typedef uint32_t word_vector __attribute__((vector_size(16)));
+
+static word_vector add_halves(word_vector pairs)
+{
+    return (pairs & UINT16_MAX) + (pairs >> 16);
+}
+
+/* The Internet checksum comes out the same in any byte order and grouping (RFC 1071, section 2), so
+ * add native 16-bit words, sixteen at a time. An IP packet is too short to overflow a lane. Every
+ * part but the last must have an even size. */
 static uint64_t checksum_add(uint64_t sum, span bytes)
 {
-    uint64_t carries = 0;
-    uint64_t word;
+    word_vector lanes = {0};
     size_t at = 0;
-    for (; bytes.size - at >= sizeof(word); at += sizeof(word)) {
+    for (word_vector pairs[2]; bytes.size - at >= sizeof(pairs); at += sizeof(pairs)) {
+        memcpy(&pairs[0], bytes.data + at, sizeof(*pairs));
+        memcpy(&pairs[1], bytes.data + at + sizeof(*pairs), sizeof(*pairs));
+        lanes += add_halves(pairs[0]) + add_halves(pairs[1]);
+    }
+    for (uint16_t word; bytes.size - at >= sizeof(word); at += sizeof(word)) {
         memcpy(&word, bytes.data + at, sizeof(word));
         sum += word;
-        carries += sum < word;
     }
-    word = 0;
-    memcpy(&word, bytes.data + at, bytes.size - at);
-    sum += word;
-    carries += sum < word;
-    return (sum >> 32) + (sum & UINT32_MAX) + carries;
+    if (at < bytes.size) {
+        sum += htons((uint16_t)(bytes.data[at] << 8));
+    }
+    return sum + lanes[0] + lanes[1] + lanes[2] + lanes[3];
 }
 
 /* In network byte order. */
@@ -39,12 +51,6 @@ static uint16_t checksum_finish(uint64_t sum)
         sum = (sum >> 16) + (sum & UINT16_MAX);
     }
     return (uint16_t)~sum;
-}
-
-static uint8_t *put_uint(uint8_t *out, uint64_t value, size_t width)
-{
-    store_uint(out, value, width);
-    return out + width;
 }
 
 static uint8_t *put_bytes(uint8_t *out, span bytes)
@@ -67,7 +73,7 @@ static uint8_t *put_ethernet(uint8_t *out, const packet_path *path)
 {
     out = put_bytes(out, (span){path->next_hop_mac.ether_addr_octet, ETHER_ADDR_LEN});
     out = put_bytes(out, (span){path->source_mac.ether_addr_octet, ETHER_ADDR_LEN});
-    return put_uint(out, is_ipv4(path) ? ETHERTYPE_IP : ETHERTYPE_IPV6, 2);
+    return append_uint(out, is_ipv4(path) ? ETHERTYPE_IP : ETHERTYPE_IPV6, 2);
 }
 
 static uint8_t *put_addresses(uint8_t *out, const packet_path *path)
@@ -78,14 +84,14 @@ static uint8_t *put_addresses(uint8_t *out, const packet_path *path)
 
 static uint8_t *put_ipv4(uint8_t *header, const packet_path *path, size_t udp_size)
 {
-    uint8_t *out = put_uint(header, IPV4_VERSION_AND_LENGTH, 1);
-    out = put_uint(out, path->traffic_class, 1);
-    out = put_uint(out, IPV4_HEADER_SIZE + udp_size, 2);
-    out = put_uint(out, 0, 2); /* never fragmented, so it needs no identification (RFC 6864) */
-    out = put_uint(out, IP_DF, 2);
-    out = put_uint(out, ttl_of(path), 1);
-    out = put_uint(out, IPPROTO_UDP, 1);
-    out = put_uint(out, 0, 2);
+    uint8_t *out = append_uint(header, IPV4_VERSION_AND_LENGTH, 1);
+    out = append_uint(out, path->traffic_class, 1);
+    out = append_uint(out, IPV4_HEADER_SIZE + udp_size, 2);
+    out = append_uint(out, 0, 2); /* never fragmented, so it needs no identification (RFC 6864) */
+    out = append_uint(out, IP_DF, 2);
+    out = append_uint(out, ttl_of(path), 1);
+    out = append_uint(out, IPPROTO_UDP, 1);
+    out = append_uint(out, 0, 2);
     out = put_addresses(out, path);
     uint16_t checksum = checksum_finish(checksum_add(0, (span){header, IPV4_HEADER_SIZE}));
     memcpy(header + IPV4_CHECKSUM_AT, &checksum, sizeof(checksum));
@@ -94,23 +100,21 @@ static uint8_t *put_ipv4(uint8_t *header, const packet_path *path, size_t udp_si
 
 static uint8_t *put_ipv6(uint8_t *out, const packet_path *path, size_t udp_size)
 {
-    out = put_uint(out, UINT32_C(6) << 28 | (uint32_t)path->traffic_class << IPV6_CLASS_SHIFT, 4);
-    out = put_uint(out, udp_size, 2);
-    out = put_uint(out, IPPROTO_UDP, 1);
-    out = put_uint(out, ttl_of(path), 1);
+    out =
+        append_uint(out, UINT32_C(6) << 28 | (uint32_t)path->traffic_class << IPV6_CLASS_SHIFT, 4);
+    out = append_uint(out, udp_size, 2);
+    out = append_uint(out, IPPROTO_UDP, 1);
+    out = append_uint(out, ttl_of(path), 1);
     return put_addresses(out, path);
 }
 
-static void set_udp_checksum(uint8_t *udp, size_t udp_size, const packet_path *path)
+/* The part of UDP's checksum that does not depend on the datagram: the pseudo-header and header. */
+static uint64_t sum_udp_headers(const uint8_t *udp, size_t udp_size, const packet_path *path)
 {
     uint64_t sum = (uint64_t)htons(IPPROTO_UDP) + htons((uint16_t)udp_size);
     sum = checksum_add(sum, endpoint_address(&path->source));
     sum = checksum_add(sum, endpoint_address(&path->destination));
-    uint16_t checksum = checksum_finish(checksum_add(sum, (span){udp, udp_size}));
-    if (checksum == 0) {
-        checksum = UINT16_MAX; /* zero would mean that there is none (RFC 768) */
-    }
-    memcpy(udp + UDP_CHECKSUM_AT, &checksum, sizeof(checksum));
+    return checksum_add(sum, (span){udp, UDP_HEADER_SIZE});
 }
 
 size_t packet_ip_overhead(const packet_path *path)
@@ -118,22 +122,37 @@ size_t packet_ip_overhead(const packet_path *path)
     return (is_ipv4(path) ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE) + UDP_HEADER_SIZE;
 }
 
-size_t packet_build(uint8_t *out, const packet_path *path, const datagram_parts *datagram)
+packet_headers packet_make_headers(const packet_path *path, size_t datagram_size)
 {
-    size_t udp_size = UDP_HEADER_SIZE + datagram->header.size + datagram->payload.size;
-    uint8_t *ip = put_ethernet(out, path);
+    packet_headers made = {.datagram_size = datagram_size,
+                           .has_checksum = !path->omit_checksum || !is_ipv4(path)};
+    size_t udp_size = UDP_HEADER_SIZE + datagram_size;
+    uint8_t *ip = put_ethernet(made.bytes, path);
     uint8_t *udp = is_ipv4(path) ? put_ipv4(ip, path, udp_size) : put_ipv6(ip, path, udp_size);
 
-    uint8_t *end = put_uint(udp, path->source.port, 2);
-    end = put_uint(end, path->destination.port, 2);
-    end = put_uint(end, udp_size, 2);
-    end = put_uint(end, 0, 2);
-    end = put_bytes(end, datagram->header);
-    end = put_bytes(end, datagram->payload);
-    if (!path->omit_checksum || !is_ipv4(path)) {
-        set_udp_checksum(udp, udp_size, path);
+    uint8_t *end = append_uint(udp, path->source.port, 2);
+    end = append_uint(end, path->destination.port, 2);
+    end = append_uint(end, udp_size, 2);
+    end = append_uint(end, 0, 2);
+    made.size = (size_t)(end - made.bytes);
+    made.sum = sum_udp_headers(udp, udp_size, path);
+    return made;
+}
+
+size_t packet_build(uint8_t *out, const packet_headers *headers, const datagram_parts *datagram)
+{
+    assert(datagram->header.size + datagram->payload.size == headers->datagram_size);
+    uint8_t *body = put_bytes(out, (span){headers->bytes, headers->size});
+    put_bytes(put_bytes(body, datagram->header), datagram->payload);
+    if (headers->has_checksum) {
+        uint16_t checksum =
+            checksum_finish(checksum_add(headers->sum, (span){body, headers->datagram_size}));
+        if (checksum == 0) {
+            checksum = UINT16_MAX; /* zero would mean that there is none (RFC 768) */
+        }
+        memcpy(body - UDP_HEADER_SIZE + UDP_CHECKSUM_AT, &checksum, sizeof(checksum));
     }
-    return (size_t)(end - out);
+    return headers->size + headers->datagram_size;
 }
 
 /* These two read up to the addresses, and return whether a UDP header comes after those. */

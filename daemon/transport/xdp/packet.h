@@ -6,6 +6,7 @@
 #include <net/ethernet.h>
 
 #include "daemon/transport/endpoint.h"
+#include "link/profile.h"
 #include "wire/datagram.h"
 
 typedef struct {
@@ -21,8 +22,19 @@ typedef struct {
 /* The IP and UDP headers, which an MTU counts along with the payload. */
 size_t packet_ip_overhead(const packet_path *path);
 
+/* What the packets of a burst have in common, since its datagrams are of one size. */
+typedef struct {
+    uint8_t bytes[ETHER_HDR_LEN + IPV6_UDP_HEADERS];
+    size_t size;
+    size_t datagram_size;
+    bool has_checksum;
+    uint64_t sum; /* their part of it */
+} packet_headers;
+
+packet_headers packet_make_headers(const packet_path *path, size_t datagram_size);
+
 /* Returns the size: ETHER_HDR_LEN, the IP overhead and the datagram, for which `out` has room. */
-size_t packet_build(uint8_t *out, const packet_path *path, const datagram_parts *datagram);
+size_t packet_build(uint8_t *out, const packet_headers *headers, const datagram_parts *datagram);
 
 typedef struct {
     endpoint source;

@@ -22,15 +22,18 @@
 #define TRANSMIT_CHUNKS 1024u
 #define SMALL_CHUNK 2048u
 #define LARGE_CHUNK 4096u /* a chunk cannot be larger than a page */
-#define BATCHES_PER_WAKEUP (DATAGRAMS_PER_WAKEUP / QUEUE_BATCH)
 
 /* The kernel releases a queue asynchronously after its socket closes. Wait up to 2 s for that. */
 #define BUSY_RETRIES 100
 #define BUSY_PAUSE_MS 20
 
+#ifndef XDP_MAX_TX_SKB_BUDGET
+#define XDP_MAX_TX_SKB_BUDGET 9 /* since Linux 6.17 */
+#endif
+
 struct queue {
     queue_options options;
-    uv_poll_t poll;
+    poller *poller;
     uint8_t *memory;
     size_t memory_size;
     uint32_t chunk_size;
@@ -42,6 +45,7 @@ struct queue {
     struct xsk_ring_cons completion;
     bool zero_copy;
     bool is_lost;
+    bool is_reading; /* so if it is closed, read_ring() is to free it */
     uint32_t idle_count;
     uint64_t idle[TRANSMIT_CHUNKS];
     uint16_t sizes[TRANSMIT_CHUNKS]; /* of the packet in each transmit chunk */
@@ -69,15 +73,15 @@ static void refill(queue *self, const uint64_t *chunks, uint32_t count)
     xsk_ring_prod__submit(&self->fill, count);
 }
 
-/* Returns whether more may be waiting. */
-static bool receive_batch(queue *self)
+/* Returns how many packets it took. */
+static unsigned receive_batch(queue *self)
 {
     span packets[QUEUE_BATCH];
     uint64_t chunks[QUEUE_BATCH];
     uint32_t at = 0;
     uint32_t count = xsk_ring_cons__peek(&self->receive, QUEUE_BATCH, &at);
     if (count == 0) {
-        return false;
+        return 0;
     }
     for (uint32_t i = 0; i < count; i++) {
         const struct xdp_desc *entry = xsk_ring_cons__rx_desc(&self->receive, at + i);
@@ -86,25 +90,37 @@ static bool receive_batch(queue *self)
     }
     xsk_ring_cons__release(&self->receive, count);
     self->options.received(self->options.context, packets, count);
-    if (!self->socket) {
-        return false;
+    if (self->socket) {
+        refill(self, chunks, count);
     }
-    refill(self, chunks, count);
-    return true;
+    return count;
 }
 
-static void on_readable(uv_poll_t *poll, int status, int events)
+static void queue_free(queue *self)
 {
-    (void)events;
-    queue *self = poll->data;
-    self->is_lost |= status < 0;
-    int batches = 0;
-    while (batches < BATCHES_PER_WAKEUP && receive_batch(self)) {
-        batches++;
+    if (self->memory) {
+        munmap(self->memory, self->memory_size);
     }
-    if (self->socket && xsk_ring_prod__needs_wakeup(&self->fill)) {
+    free(self);
+}
+
+static unsigned read_ring(void *context)
+{
+    queue *self = context;
+    unsigned total = 0;
+    unsigned count = 0;
+    self->is_reading = true;
+    do {
+        count = receive_batch(self);
+        total += count;
+    } while (self->socket && count == QUEUE_BATCH && total < DATAGRAMS_PER_WAKEUP);
+    self->is_reading = false;
+    if (!self->socket) {
+        queue_free(self);
+    } else if (xsk_ring_prod__needs_wakeup(&self->fill)) {
         recv(queue_socket(self), NULL, 0, MSG_DONTWAIT);
     }
+    return total;
 }
 
 /* The transmit chunks follow the receive chunks in the UMEM. */
@@ -135,12 +151,13 @@ size_t queue_put(queue *self, const packet_path *path, const datagram_parts *dat
                  size_t count)
 {
     reclaim_sent_chunks(self);
+    packet_headers headers = packet_make_headers(path, datagram_size(datagrams));
     uint32_t at = 0;
     uint32_t taken =
         xsk_ring_prod__reserve(&self->transmit, (uint32_t)MIN(count, self->idle_count), &at);
     for (uint32_t i = 0; i < taken; i++) {
         uint64_t chunk = self->idle[--self->idle_count];
-        size_t size = packet_build(self->memory + chunk, path, &datagrams[i]);
+        size_t size = packet_build(self->memory + chunk, &headers, &datagrams[i]);
         *xsk_ring_prod__tx_desc(&self->transmit, at + i) =
             (struct xdp_desc){.addr = chunk, .len = (uint32_t)size};
         *size_in(self, chunk) = (uint16_t)size;
@@ -155,8 +172,8 @@ static uint32_t count_unsent(queue *self)
     return TRANSMIT_CHUNKS - xsk_prod_nb_free(&self->transmit, TRANSMIT_CHUNKS);
 }
 
-/* In copy mode one call sends 32 packets at most, then gives EAGAIN; EBUSY means that the driver
- * dropped one. In zero-copy mode the call only wakes the driver. */
+/* In copy mode a call gives EAGAIN when its budget is spent; EBUSY means that the driver dropped a
+ * packet. In zero-copy mode the call only wakes the driver. */
 int queue_flush(queue *self)
 {
     uint32_t unsent = count_unsent(self);
@@ -255,6 +272,13 @@ static void hand_out_chunks(queue *self)
     }
 }
 
+/* Lets one system call send a whole burst in copy mode. Older kernels refuse, and stop at 32. */
+static void raise_transmit_budget(queue *self)
+{
+    uint32_t budget = TRANSMIT_CHUNKS;
+    setsockopt(queue_socket(self), SOL_XDP, XDP_MAX_TX_SKB_BUDGET, &budget, sizeof(budget));
+}
+
 static jpwl_status start(queue *self, uv_loop_t *loop, jpwl_error *error)
 {
     self->chunk_size = chunk_size_for(self->options.link);
@@ -268,23 +292,13 @@ static jpwl_status start(queue *self, uv_loop_t *loop, jpwl_error *error)
     self->memory_size = chunks * self->chunk_size;
     TRY(bind_socket(self, error));
     hand_out_chunks(self);
-
-    int failure = uv_poll_init(loop, &self->poll, queue_socket(self));
-    if (failure) {
+    raise_transmit_budget(self);
+    jpwl_status status =
+        poller_open(loop, queue_socket(self), read_ring, self, &self->poller, error);
+    if (status != JPWL_OK) {
         unbind(self);
-        return error_set(error, JPWL_ERR_SYSTEM, "cannot poll AF_XDP: %s", uv_strerror(failure));
     }
-    self->poll.data = self;
-    uv_poll_start(&self->poll, UV_READABLE, on_readable);
-    return JPWL_OK;
-}
-
-static void queue_free(queue *self)
-{
-    if (self->memory) {
-        munmap(self->memory, self->memory_size);
-    }
-    free(self);
+    return status;
 }
 
 jpwl_status queue_open(uv_loop_t *loop, const queue_options *options, queue **opened,
@@ -304,15 +318,18 @@ jpwl_status queue_open(uv_loop_t *loop, const queue_options *options, queue **op
     return JPWL_OK;
 }
 
-static void on_closed(uv_handle_t *poll)
-{
-    queue_free(poll->data);
-}
-
 void queue_close(queue *self)
 {
-    uv_close((uv_handle_t *)&self->poll, on_closed);
+    poller_close(self->poller);
     unbind(self);
+    if (!self->is_reading) {
+        queue_free(self);
+    }
+}
+
+poller *queue_poller(const queue *self)
+{
+    return self->poller;
 }
 
 int queue_socket(const queue *self)
@@ -325,7 +342,11 @@ bool queue_is_zero_copy(const queue *self)
     return self->zero_copy;
 }
 
-bool queue_is_lost(const queue *self)
+/* AF_XDP does not report its error to epoll. Reading the error clears it. */
+bool queue_is_lost(queue *self)
 {
+    int cause = 0;
+    getsockopt(queue_socket(self), SOL_SOCKET, SO_ERROR, &cause, &(socklen_t){sizeof(cause)});
+    self->is_lost |= cause == ENETDOWN;
     return self->is_lost;
 }

@@ -7,6 +7,7 @@
 
 #include "daemon/transport/netlink.h"
 #include "daemon/transport/xdp/packet.h"
+#include "daemon/transport/xdp/poller.h"
 
 /* Packets taken from the receive ring at once; the same as the kernel's NAPI budget. */
 #define QUEUE_BATCH 64
@@ -31,13 +32,14 @@ jpwl_status queue_open(uv_loop_t *loop, const queue_options *options, queue **op
                        jpwl_error *error);
 void queue_close(queue *self);
 
+poller *queue_poller(const queue *self);
 int queue_socket(const queue *self);
 bool queue_is_zero_copy(const queue *self);
 
 /* Whether the kernel has unbound it for good, as it does when the interface is removed. */
-bool queue_is_lost(const queue *self);
+bool queue_is_lost(queue *self);
 
-/* Puts datagrams on the transmit ring, and returns how many it had room for. */
+/* Puts datagrams of one size on the transmit ring, and returns how many it had room for. */
 size_t queue_put(queue *self, const packet_path *path, const datagram_parts *datagrams,
                  size_t count);
 

@@ -202,6 +202,7 @@ static jpwl_status start_listening(xdp_transport *self, jpwl_error *error)
 {
     self->claim.local = endpoint_of(&self->base.options.address);
     self->claim.local.port = udp_local_port(self->udp);
+    self->claim.busy_poll = self->base.options.busy_poll;
     TRY(device_add_claim(self->device, &self->claim, error));
     self->claim.owner = &self->base;
     return JPWL_OK;
@@ -268,7 +269,7 @@ jpwl_status xdp_reserve(uv_loop_t *loop, const transport_options *options, jpwl_
     if (status != JPWL_OK) {
         return status == JPWL_ERR_AGAIN ? privileges_check(error) : status;
     }
-    return device_reserve(loop, &link, options->listens, error);
+    return device_reserve(loop, &link, options, error);
 }
 
 void xdp_end_reservations(uv_loop_t *loop)

@@ -34,7 +34,8 @@ static span build(uint8_t out[LARGEST], packet_path path, span payload)
     size_t cut = payload.size / 3;
     datagram_parts parts = {.header = span_slice(payload, 0, cut),
                             .payload = span_from(payload, cut)};
-    return (span){out, packet_build(out, &path, &parts)};
+    packet_headers headers = packet_make_headers(&path, payload.size);
+    return (span){out, packet_build(out, &headers, &parts)};
 }
 
 static bool parses(span packet)

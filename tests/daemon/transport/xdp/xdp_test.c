@@ -21,8 +21,10 @@ static probe to;
 static probe second_from;
 static probe second_to;
 
-/* A sender looks at the kernel's tables by the loop's clock, which these tests can move on. */
+/* A sender looks at the kernel's tables by the loop's clock, which these tests can move on,
+ * or stop. */
 static uint64_t skipped_ms;
+static uint64_t stopped_at; /* 0 while it runs */
 
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker's names */
 uint64_t __real_uv_now(const uv_loop_t *loop);
@@ -30,7 +32,7 @@ uint64_t __wrap_uv_now(const uv_loop_t *loop);
 
 uint64_t __wrap_uv_now(const uv_loop_t *loop)
 {
-    return __real_uv_now(loop) + skipped_ms;
+    return (stopped_at ? stopped_at : __real_uv_now(loop)) + skipped_ms;
 }
 /* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
 
@@ -53,13 +55,8 @@ static void configure_end(const char *name, int host)
     run_command("ip link set %s up", name);
 }
 
-static void make_link(void)
+static void add_veth(void)
 {
-    if (privileges_check(NULL) != JPWL_OK) {
-        skip();
-    }
-    far_network = enter_new_network();
-    near_network = enter_new_network();
     run_command("ip link add near0 index 10 numtxqueues 2 numrxqueues 2 type veth peer name far0 "
                 "index 11 numtxqueues 2 numrxqueues 2 address " FAR_MAC " netns /proc/self/fd/%d",
                 far_network);
@@ -67,6 +64,16 @@ static void make_link(void)
     configure_end("far0", 2);
     enter_network(near_network);
     configure_end("near0", 1);
+}
+
+static void make_link(void)
+{
+    if (privileges_check(NULL) != JPWL_OK) {
+        skip();
+    }
+    far_network = enter_new_network();
+    near_network = enter_new_network();
+    add_veth();
 }
 
 static void run_far(const char *command)
@@ -98,6 +105,7 @@ static void open_pair(const char *address)
 
 static int close_all(void **state)
 {
+    stopped_at = 0;
     probe_close(&from);
     probe_close(&to);
     probe_close(&second_from);
@@ -117,6 +125,72 @@ static void recycles_its_rings(void **state)
     }
     assert_carries(&from, &to, 1, 1);
     assert_int_equal(from.warnings + to.warnings, 0);
+}
+
+typedef struct {
+    uv_handle_type type;
+    size_t count;
+} handle_count;
+
+static void count_if_active(uv_handle_t *handle, void *context)
+{
+    handle_count *active = context;
+    active->count += handle->type == active->type && uv_is_active(handle);
+}
+
+static size_t count_active(uv_handle_type type)
+{
+    handle_count active = {.type = type};
+    uv_walk(uv_default_loop(), count_if_active, &active);
+    return active.count;
+}
+
+static void reads_only_a_long_run_by_a_timer(void **state)
+{
+    (void)state;
+    make_link();
+    open_pair("192.0.2.2");
+    size_t sockets = count_active(UV_POLL);
+    assert_carries(&from, &to, 1, 100);
+    stopped_at = __real_uv_now(uv_default_loop());
+    assert_carries(&from, &to, 100, 100);
+    assert_int_equal(count_active(UV_POLL), sockets);
+    assert_carries(&from, &to, 200, 100);
+    assert_int_equal(count_active(UV_POLL), sockets - 1);
+    assert_carries(&from, &to, 1, 100);
+
+    skipped_ms += 3;
+    uv_sleep(2); /* so the timer is due */
+    uv_run(uv_default_loop(), UV_RUN_NOWAIT);
+    assert_int_equal(count_active(UV_POLL), sockets);
+    assert_carries(&from, &to, 1, 100);
+}
+
+static void polls_busily_while_asked_to_and_datagrams_come(void **state)
+{
+    (void)state;
+    make_link();
+    open_pair("192.0.2.2");
+    transport_options options = over_xdp("far0", listening_on("192.0.2.2", PORT + 1));
+    options.busy_poll = true;
+    open_far(&second_to, options);
+    assert_string_equal(transport_mode(to.transport), "xdp (native, copy, 2 queues, busy-poll)");
+    assert_int_equal(count_active(UV_IDLE), 0);
+    assert_carries(&from, &to, 1, 100);
+    stopped_at = __real_uv_now(uv_default_loop());
+    assert_carries(&from, &to, 2000, 1472);
+    assert_int_not_equal(count_active(UV_IDLE), 0);
+
+    skipped_ms += 1001;
+    uv_run(uv_default_loop(), UV_RUN_NOWAIT);
+    assert_int_equal(count_active(UV_IDLE), 0);
+    assert_carries(&from, &to, 1, 100);
+    assert_int_not_equal(count_active(UV_IDLE), 0);
+
+    probe_close(&second_to);
+    assert_carries(&from, &to, 1, 100);
+    assert_int_equal(count_active(UV_IDLE), 0);
+    assert_string_equal(transport_mode(to.transport), "xdp (native, copy, 2 queues)");
 }
 
 static void kernel_accepts_its_checksums(void **state)
@@ -141,7 +215,9 @@ static void delivers_despite_a_wrong_checksum(void **state)
     packet_path path = {.source = endpoint_of(&far.address)};
     path.destination = path.source;
     uint8_t packet[100];
-    size_t size = packet_build(packet, &path, &(datagram_parts){.payload = SPAN_OF("picture")});
+    datagram_parts datagram = {.payload = SPAN_OF("picture")};
+    packet_headers headers = packet_make_headers(&path, datagram.payload.size);
+    size_t size = packet_build(packet, &headers, &datagram);
     packet[size - 1] ^= 1;
     int raw = socket(AF_PACKET, SOCK_RAW, 0);
     struct sockaddr_ll link = {.sll_family = AF_PACKET,
@@ -303,6 +379,19 @@ static void outlasts_its_link_going_down(void **state)
     assert_finds_next_hop(FAR_MAC);
 }
 
+static void starts_anew_on_an_interface_that_reuses_an_index(void **state)
+{
+    (void)state;
+    make_link();
+    open_pair("192.0.2.2");
+    run_command("ip link delete near0");
+    add_veth();
+    open_far(&second_to, over_xdp("far0", listening_on("192.0.2.2", PORT + 1)));
+    probe_open(&second_from, over_xdp("near0", sending_to("192.0.2.2", PORT + 1)));
+    assert_carries(&second_from, &second_to, 10, 100);
+    assert_int_equal(second_from.warnings + second_to.warnings, 0);
+}
+
 static void hands_fragments_to_the_kernel_and_says_so(void **state)
 {
     (void)state;
@@ -367,6 +456,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_teardown(recycles_its_rings, close_all),
+        cmocka_unit_test_teardown(reads_only_a_long_run_by_a_timer, close_all),
+        cmocka_unit_test_teardown(polls_busily_while_asked_to_and_datagrams_come, close_all),
         cmocka_unit_test_teardown(kernel_accepts_its_checksums, close_all),
         cmocka_unit_test_teardown(delivers_despite_a_wrong_checksum, close_all),
         cmocka_unit_test_teardown(answers_from_the_address_that_was_written_to, close_all),
@@ -378,6 +469,7 @@ int main(void)
         cmocka_unit_test_teardown(goes_by_a_gateway_and_keeps_it_permanent, close_all),
         cmocka_unit_test_teardown(follows_a_next_hop_that_appears_and_changes, close_all),
         cmocka_unit_test_teardown(outlasts_its_link_going_down, close_all),
+        cmocka_unit_test_teardown(starts_anew_on_an_interface_that_reuses_an_index, close_all),
         cmocka_unit_test_teardown(hands_fragments_to_the_kernel_and_says_so, close_all),
         cmocka_unit_test_teardown(learns_the_mtu_from_a_router, close_all),
         cmocka_unit_test_teardown(names_what_it_cannot_open, close_all),
