@@ -85,5 +85,6 @@ include tests/text/Makefile.inc
 include tests/tools/Makefile.inc
 include tests/daemon/transport/Makefile.inc
 include tests/uep/Makefile.inc
+include tests/vm/Makefile.inc
 include tests/wire/Makefile.inc
 include tests/wireshark/Makefile.inc
