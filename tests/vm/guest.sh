@@ -75,13 +75,15 @@ in_guest() {
     read_answer
 }
 
+# The driver can offer zero-copy only if it uses the DMA API, which iommu_platform makes it do.
 run_qemu() {
+    local card=virtio-net-pci-non-transitional,iommu_platform=on,romfile=
     exec ip netns exec "$host" qemu-system-x86_64 -nodefaults -display none -no-reboot \
         -machine q35,accel=tcg -cpu max -smp "$cpus" -m 1024 \
         -kernel "$kernel"/boot/vmlinuz-* -initrd initramfs \
         -append "console=ttyS0 quiet panic=-1 -- $lifetime" -serial file:console.log -serial stdio \
         -netdev "tap,id=link,ifname=tap0,queues=$queues,script=no,downscript=no" \
-        -device "virtio-net-pci,netdev=link,mq=on,vectors=$((2 * queues + 2)),romfile=" \
+        -device "$card,netdev=link,mq=on,vectors=$((2 * queues + 2))" \
         <commands >answers
 }
 

@@ -198,6 +198,7 @@ static void unbind(queue *self)
     xsk_umem__delete(self->umem);
     self->socket = NULL;
     self->umem = NULL;
+    self->fill = (struct xsk_ring_prod){0}; /* libxdp would keep its position for the next ring */
 }
 
 static jpwl_status register_memory(queue *self, jpwl_error *error)
@@ -223,6 +224,18 @@ static jpwl_status register_memory(queue *self, jpwl_error *error)
         cause == EAFNOSUPPORT ? " (see CONFIG_XDP_SOCKETS, and RestrictAddressFamilies=)" : "");
 }
 
+/* This comes before binding, which is when a zero-copy driver takes its first buffers. */
+static void hand_out_chunks(queue *self)
+{
+    uint64_t chunk = 0;
+    for (uint32_t i = 0; i < RECEIVE_CHUNKS; i++, chunk += self->chunk_size) {
+        refill(self, &chunk, 1);
+    }
+    for (self->idle_count = 0; chunk < self->memory_size; chunk += self->chunk_size) {
+        self->idle[self->idle_count++] = chunk;
+    }
+}
+
 /* Returns 0 or an errno. A socket whose binding failed is not used again. */
 static int try_binding(queue *self)
 {
@@ -245,6 +258,7 @@ static jpwl_status bind_socket(queue *self, jpwl_error *error)
     self->zero_copy = self->options.try_zero_copy;
     for (int retries = 0;;) {
         TRY(register_memory(self, error));
+        hand_out_chunks(self);
         int cause = try_binding(self);
         if (cause == 0) {
             return JPWL_OK;
@@ -258,17 +272,6 @@ static jpwl_status bind_socket(queue *self, jpwl_error *error)
                              self->options.index, self->options.link->name,
                              cause == EBUSY ? "another process has it" : strerror(cause));
         }
-    }
-}
-
-static void hand_out_chunks(queue *self)
-{
-    uint64_t chunk = 0;
-    for (uint32_t i = 0; i < RECEIVE_CHUNKS; i++, chunk += self->chunk_size) {
-        refill(self, &chunk, 1);
-    }
-    for (; chunk < self->memory_size; chunk += self->chunk_size) {
-        self->idle[self->idle_count++] = chunk;
     }
 }
 
@@ -291,7 +294,6 @@ static jpwl_status start(queue *self, uv_loop_t *loop, jpwl_error *error)
     self->memory = memory;
     self->memory_size = chunks * self->chunk_size;
     TRY(bind_socket(self, error));
-    hand_out_chunks(self);
     raise_transmit_budget(self);
     jpwl_status status =
         poller_open(loop, queue_socket(self), read_ring, self, &self->poller, error);
