@@ -252,6 +252,9 @@ static jpwl_status start(service *self, jpwl_error *error)
     socket_options options = {.path = self->config.socket,
                               .group = self->config.socket_gid,
                               .inherited = PRIVATE_LISTENER_FD};
+    if (!running->services.memory) {
+        return error_memory(error);
+    }
     TRY(channel_table_prepare(running, &self->config, error));
     TRY(self->path ? systemd_take_socket(&options.inherited, error) : watch_parent(self, error));
     TRY(catch_signals(self, error));
@@ -282,6 +285,7 @@ static jpwl_status serve(service *self, jpwl_error *error)
                          uv_strerror(failure));
     }
     self->running.services = (channel_services){.loop = &self->loop,
+                                                .memory = pool_new(),
                                                 .calibrator.loop = &self->loop,
                                                 .workers = process_worker_count(),
                                                 .is_private = !self->path};
@@ -295,6 +299,7 @@ static jpwl_status serve(service *self, jpwl_error *error)
     }
     uv_run(&self->loop, UV_RUN_DEFAULT);
     uv_loop_close(&self->loop);
+    pool_close(self->running.services.memory);
     systemd_notify_stopped();
     return status;
 }

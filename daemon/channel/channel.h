@@ -20,6 +20,7 @@ typedef struct frame_source frame_source;
 /* The resources that all channels share. They outlive the channels. */
 typedef struct {
     uv_loop_t *loop;
+    memory_pool *memory; /* for frames */
     measurer *measurer;
     calibrator calibrator;
     port_helper low_ports;

@@ -35,6 +35,7 @@ static void code(uv_work_t *work)
         .calibrated = &self->calibration,
         .estimate = self->frame->link,
         .metadata = self->frame->metadata,
+        .memory = self->context->owner->services->memory,
     };
     coded_frame *coded;
     jpwl_error *outcome = &self->frame->outcome;

@@ -269,7 +269,7 @@ static jpwl_status start(channel *base, jpwl_error *error)
 {
     listening *self = (listening *)base;
     TAILQ_INIT(&self->sinks);
-    self->receiver = receiver_new(&base->config.profile);
+    self->receiver = receiver_new(&base->config.profile, base->services->memory);
     return self->receiver && calling_start(&self->call, base) ? JPWL_OK : error_memory(error);
 }
 

@@ -238,9 +238,10 @@ void connection_send(connection *self, buffer head, buffer_ref payload)
     watch(self);
 }
 
-void connection_limit_payloads(connection *self, size_t limit)
+void connection_expect_frames(connection *self, size_t limit, memory_pool *memory)
 {
     self->incoming.payload_limit = limit;
+    self->incoming.pool = memory;
 }
 
 void connection_pause(connection *self, bool paused)

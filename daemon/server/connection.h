@@ -36,8 +36,9 @@ void connection_close(connection *self);
 /* Takes over `head` and `payload`. What the client can no longer read is dropped. */
 void connection_send(connection *self, buffer head, buffer_ref payload);
 
-/* A larger payload is read and thrown away. The limit starts as JPWL_MAX_FRAME_SIZE. */
-void connection_limit_payloads(connection *self, size_t limit);
+/* From now on payloads are read into `memory`, and one of more than `limit` bytes is read and
+ * thrown away. The limit starts as JPWL_MAX_FRAME_SIZE. */
+void connection_expect_frames(connection *self, size_t limit, memory_pool *memory);
 
 /* Stops or resumes reading. */
 void connection_pause(connection *self, bool paused);

@@ -178,7 +178,8 @@ publisher *publisher_new(connection *peer, channel *target)
     publisher *self = malloc(sizeof(*self));
     if (self) {
         *self = (publisher){{.take = take, .completed = completed}, .peer = peer, .target = target};
-        connection_limit_payloads(peer, target->config.profile.max_frame_size);
+        connection_expect_frames(peer, target->config.profile.max_frame_size,
+                                 target->services->memory);
         sending_attach(target, &self->source);
     }
     return self;

@@ -6,6 +6,7 @@ libbase_la_SOURCES = \
 	lib/base/error.c lib/base/error.h \
 	lib/base/median.h \
 	lib/base/notice.c lib/base/notice.h \
+	lib/base/pool.c lib/base/pool.h \
 	lib/base/random.h \
 	lib/base/reader.h \
 	lib/base/span.h \

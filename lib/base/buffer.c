@@ -6,8 +6,21 @@
 
 void buffer_free(buffer *out)
 {
-    free(out->data);
+    (out->pool ? pool_release : free)(out->data);
     *out = (buffer){0};
+}
+
+static uint8_t *reallocate(const buffer *out, size_t capacity)
+{
+    if (!out->pool) {
+        return realloc(out->data, capacity);
+    }
+    uint8_t *data = pool_take(out->pool, capacity);
+    if (data && out->data) {
+        memcpy(data, out->data, out->capacity);
+        pool_release(out->data);
+    }
+    return data;
 }
 
 bool buffer_reserve(buffer *out, size_t extra)
@@ -20,7 +33,7 @@ bool buffer_reserve(buffer *out, size_t extra)
         return true;
     }
     size_t capacity = MAX(out->size + extra, out->capacity + out->capacity / 2 + 64);
-    uint8_t *data = realloc(out->data, capacity);
+    uint8_t *data = reallocate(out, capacity);
     if (!data) {
         out->failed = true;
         return false;

@@ -5,6 +5,7 @@
 #ifndef BASE_BUFFER_H
 #define BASE_BUFFER_H
 
+#include "base/pool.h"
 #include "base/span.h"
 
 typedef struct {
@@ -12,6 +13,8 @@ typedef struct {
     size_t size;
     size_t capacity;
     bool failed;
+    memory_pool
+        *pool; /* may be set while `data` is NULL; without one, free() can release `data` too */
 } buffer;
 
 void buffer_free(buffer *out);

@@ -246,6 +246,7 @@ static jpwl_status begin_message(inbox *self, jpwl_error *error)
     self->greeted = true;
     size_t kept = partial->payload_size <= self->payload_limit ? partial->payload_size : 0;
     buffer_extend(&partial->fields, fields_size);
+    partial->payload.pool = self->pool;
     buffer_reserve(&partial->payload, kept + 1);
     buffer_extend(&partial->payload, kept);
     return JPWL_OK;

@@ -116,9 +116,10 @@ void protocol_widen_socket(int fd);
 /* An inbox reads messages from a socket, each straight into the memory where it will stay. It
  * never reads past the end of a message, so polling the socket tells whether another has begun. */
 
-/* Set `payload_limit` and zero the rest. */
+/* Set `payload_limit`, and `pool` if there is one, and zero the rest. */
 typedef struct {
     size_t payload_limit; /* a larger payload is read and thrown away */
+    memory_pool *pool;    /* for payloads */
     bool greeted;         /* the first message was a HELLO, or the ERROR that turns a client away */
     uint8_t header[MESSAGE_HEADER_SIZE];
     uint64_t received; /* of the current message, header included */

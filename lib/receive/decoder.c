@@ -169,6 +169,7 @@ static jpwl_status make_forms(decoder *self, unsigned forms, received_frame *fra
             frame->forms[form] = *whole;
             *whole = (buffer){0};
         } else {
+            frame->forms[form].pool = self->stream.pool;
             TRY(concealment_write(form == JPWL_FORM_JPWL ? &self->frame : self->plain, form,
                                   &frame->forms[form], error));
         }
@@ -209,7 +210,9 @@ static jpwl_status decode(decoder *self, const decoder_input *input, received_fr
 decoder_outcome decoder_decode(const decoder_input *input, received_frame *frame,
                                size_t *published_size)
 {
-    decoder self = {.source = {.cells = input->cells, .states = input->states}};
+    decoder self = {.source = {.cells = input->cells, .states = input->states},
+                    .stream.pool = input->memory,
+                    .verified.pool = input->memory};
     bool has_all = false;
     jpwl_status status = decode(&self, input, frame, &has_all);
     if (status == JPWL_OK) {

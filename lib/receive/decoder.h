@@ -9,7 +9,8 @@ typedef struct {
     const matrix *cells;   /* corrected in place */
     const uint8_t *states; /* see receive/deinterleave.h */
     unsigned forms;
-    bool is_final; /* else a frame that more datagrams could improve is not worth making */
+    bool is_final;       /* else a frame that more datagrams could improve is not worth making */
+    memory_pool *memory; /* may be NULL */
 } decoder_input;
 
 typedef enum {

@@ -32,11 +32,11 @@ size_t reassembly_memory(frame_shape shape)
     return matrix_size(shape) + record_size(shape);
 }
 
-bool reassembly_open(reassembly *self, frame_shape shape)
+bool reassembly_open(reassembly *self, frame_shape shape, memory_pool *memory)
 {
     size_t datagrams = shape_datagrams(shape);
     uint8_t *record = calloc(1, record_size(shape));
-    if (!record || !matrix_create(shape, &self->cells)) {
+    if (!record || !matrix_create(shape, memory, &self->cells)) {
         free(record);
         return false;
     }
@@ -44,6 +44,7 @@ bool reassembly_open(reassembly *self, frame_shape shape)
     self->is_skipped = false;
     self->shape = shape;
     self->memory = reassembly_memory(shape);
+    self->pool = memory;
     self->seen = record;
     self->states = record + datagrams;
     self->arrived_at_once = (bool *)(self->states + datagrams);
@@ -54,7 +55,7 @@ bool reassembly_open(reassembly *self, frame_shape shape)
 void reassembly_free(reassembly *self)
 {
     free(self->seen);
-    free(self->cells.cells);
+    pool_release(self->cells.cells);
     buffer_free(&self->waiting);
     received_frame_free(&self->result);
     free(self);
@@ -183,7 +184,7 @@ bool reassembly_start(reassembly *self, nanoseconds now)
 void decode_job_run(decode_job *job, unsigned forms)
 {
     received_frame *result = &job->result;
-    decoder_input input = {&job->cells, job->states, forms, job->is_final};
+    decoder_input input = {&job->cells, job->states, forms, job->is_final, job->pool};
     job->outcome = decoder_decode(&input, result, &job->published_size);
     if (result->state == JPWL_FRAME_CORRECTED && !result->datagrams_missing &&
         !result->datagrams_damaged) {
@@ -195,7 +196,7 @@ void reassembly_finish(reassembly *self)
 {
     if (self->is_final || self->outcome == DECODED_ALL) {
         self->phase = REASSEMBLY_DECODED;
-        free(self->cells.cells);
+        pool_release(self->cells.cells);
         self->cells.cells = NULL;
     } else {
         self->phase = REASSEMBLY_COLLECTING;

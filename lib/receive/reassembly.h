@@ -52,6 +52,7 @@ struct decode_job {
     nanoseconds nacked;   /* last; or when a retransmission came, if that was later */
     unsigned nack_copies; /* since a retransmission came */
 
+    memory_pool *pool;
     matrix cells;
     uint8_t *states; /* `seen`, for what is in the matrix */
     buffer waiting;  /* datagrams that came while a worker had it */
@@ -72,7 +73,7 @@ void reassembly_free(reassembly *self);
 size_t reassembly_memory(frame_shape shape);
 
 /* Makes an awaited frame ready for datagrams of this shape. Returns false without memory. */
-bool reassembly_open(reassembly *self, frame_shape shape);
+bool reassembly_open(reassembly *self, frame_shape shape, memory_pool *memory);
 
 /* Returns false for a duplicate. */
 bool reassembly_add(reassembly *self, const parsed_datagram *arrival, nanoseconds now);

@@ -56,7 +56,7 @@ static void reset_feedback(receiver *self)
     self->feedback = (feedback_writer){.envelope = self->profile.has_key ? AEAD_OVERHEAD : 0};
 }
 
-receiver *receiver_new(const link_profile *profile)
+receiver *receiver_new(const link_profile *profile, memory_pool *memory)
 {
     receiver *self = calloc(1, sizeof(*self));
     if (!self) {
@@ -65,7 +65,7 @@ receiver *receiver_new(const link_profile *profile)
     self->profile = *profile;
     self->side.profile = &self->profile;
     for (size_t i = 0; i < ARRAY_LENGTH(self->buffers); i++) {
-        reorder_init(&self->buffers[i], &self->profile, &self->counters);
+        reorder_init(&self->buffers[i], &self->profile, &self->counters, memory);
     }
     self->current = &self->buffers[0];
     self->standby = &self->buffers[1];

@@ -15,8 +15,8 @@
 
 typedef struct receiver receiver;
 
-/* Returns NULL without memory. */
-receiver *receiver_new(const link_profile *profile);
+/* Frames are kept in `memory`, which may be NULL. Returns NULL without memory. */
+receiver *receiver_new(const link_profile *profile, memory_pool *memory);
 
 /* Every job must have been finished. */
 void receiver_free(receiver *self);

@@ -27,11 +27,13 @@
 #define LEAST_DECODE_LEAD (4 * MILLISECOND)
 #define DECODE_TIME_DECAY 16
 
-void reorder_init(reorder_buffer *self, const link_profile *profile, receiver_counters *counters)
+void reorder_init(reorder_buffer *self, const link_profile *profile, receiver_counters *counters,
+                  memory_pool *memory)
 {
     memset(self, 0, offsetof(reorder_buffer, frames));
     self->profile = profile;
     self->counters = self->losses.status = counters;
+    self->pool = memory;
     self->playout = profile->playout;
 }
 
@@ -249,7 +251,7 @@ static jpwl_status frame_for(reorder_buffer *self, const datagram_header *header
     }
     TRY(make_room(self, header->shape, error));
     frame = frame ? frame : add_frame(self, number, now);
-    if (!frame || !reassembly_open(frame, header->shape)) {
+    if (!frame || !reassembly_open(frame, header->shape, self->pool)) {
         return error_memory(error);
     }
     self->memory += frame->memory;
@@ -459,7 +461,7 @@ void reorder_close(reorder_buffer *self)
         self->counters->datagrams_rejected += self->frames[self->count - 1]->arrived;
         remove_frame(self, self->count - 1);
     }
-    reorder_init(self, self->profile, self->counters);
+    reorder_init(self, self->profile, self->counters, self->pool);
 }
 
 void reorder_flush(reorder_buffer *self)

@@ -14,6 +14,7 @@
 typedef struct {
     const link_profile *profile;
     receiver_counters *counters;
+    memory_pool *pool;
     bool is_open;
     bool has_delivered;
     bool is_flushing;
@@ -38,7 +39,8 @@ typedef struct {
 } reorder_buffer;
 
 /* Makes it an empty, closed buffer. */
-void reorder_init(reorder_buffer *self, const link_profile *profile, receiver_counters *counters);
+void reorder_init(reorder_buffer *self, const link_profile *profile, receiver_counters *counters,
+                  memory_pool *memory);
 
 /* Drops its frames, none of which may be with a worker. */
 void reorder_close(reorder_buffer *self);

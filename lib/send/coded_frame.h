@@ -62,7 +62,7 @@ static inline coded_frame *coded_frame_skipped(size_t published_size)
 static inline void coded_frame_free(coded_frame *coded)
 {
     if (coded) {
-        free(coded->cells.cells);
+        pool_release(coded->cells.cells);
         free(coded->payload_crcs);
         free(coded->rows_needed);
         free(coded->gains.items);

@@ -158,7 +158,7 @@ static jpwl_status encode(const link_profile *profile, const encoder_input *inpu
         coded->remarks = frame->remarks;
         charge_tokens(&budget, plan.shape, coded);
         tell_publisher(&budget, &plan, coded);
-        status = payloads_write(&plan, coded, error);
+        status = payloads_write(&plan, input->memory, coded, error);
     }
     if (status == JPWL_OK && budget.may_retransmit) {
         status = prepare_retransmission(&plan, coded, error);

@@ -16,6 +16,7 @@ typedef struct {
     const calibration *calibrated; /* for the header model; may be NULL */
     link_estimate estimate;
     frame_metadata metadata;
+    memory_pool *memory; /* may be NULL */
 } encoder_input;
 
 /* On success the caller owns `*coded`, which does not refer to `input`. */

@@ -144,8 +144,7 @@ static jpwl_status fill_matrix(frame_plan *plan, uint8_t *stream, coded_frame *c
     frame_shape shape = plan->shape;
     coded->payload_crcs = reallocarray(NULL, shape_datagrams(shape), sizeof(*coded->payload_crcs));
     coded->rows_needed = malloc(shape.blocks);
-    if (!stream || !coded->payload_crcs || !coded->rows_needed ||
-        !matrix_create(shape, &coded->cells)) {
+    if (!coded->payload_crcs || !coded->rows_needed) {
         return error_memory(error);
     }
     TRY(layout_write_headers(&plan->frame->stream, &plan->options, &plan->laid_out, stream, error));
@@ -164,10 +163,13 @@ static jpwl_status fill_matrix(frame_plan *plan, uint8_t *stream, coded_frame *c
     return JPWL_OK;
 }
 
-jpwl_status payloads_write(frame_plan *plan, coded_frame *coded, jpwl_error *error)
+jpwl_status payloads_write(frame_plan *plan, memory_pool *memory, coded_frame *coded,
+                           jpwl_error *error)
 {
-    uint8_t *stream = malloc(plan->laid_out.size);
-    jpwl_status status = fill_matrix(plan, stream, coded, error);
-    free(stream);
+    uint8_t *stream = pool_take(memory, plan->laid_out.size);
+    jpwl_status status = stream && matrix_create(plan->shape, memory, &coded->cells)
+                             ? fill_matrix(plan, stream, coded, error)
+                             : error_memory(error);
+    pool_release(stream);
     return status;
 }

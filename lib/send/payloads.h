@@ -7,6 +7,7 @@
 
 /* Sets `cells`, `payload_crcs` and `rows_needed`, which `coded` owns whether this succeeds or not.
  */
-jpwl_status payloads_write(frame_plan *plan, coded_frame *coded, jpwl_error *error);
+jpwl_status payloads_write(frame_plan *plan, memory_pool *memory, coded_frame *coded,
+                           jpwl_error *error);
 
 #endif

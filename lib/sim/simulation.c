@@ -11,7 +11,7 @@ jpwl_status simulation_open(const link_profile *profile, link_emulator link, sim
 {
     *self = (simulation){.profile = *profile, .paths = {link}};
     self->from = sender_new(profile, 1);
-    self->to = receiver_new(profile);
+    self->to = receiver_new(profile, NULL);
     return self->from && self->to ? JPWL_OK : error_memory(error);
 }
 

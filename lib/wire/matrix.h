@@ -4,13 +4,14 @@
 
 #include <stdlib.h>
 
+#include "base/pool.h"
 #include "fec/rs.h"
 #include "wire/datagram.h"
 
 typedef struct {
     frame_shape shape;
     size_t stride;
-    uint8_t *cells; /* release with free() */
+    uint8_t *cells; /* release with pool_release() */
 } matrix;
 
 static inline size_t matrix_stride(frame_shape shape)
@@ -25,9 +26,9 @@ static inline size_t matrix_size(frame_shape shape)
 }
 
 /* Leaves the cells uninitialised. */
-static inline bool matrix_create(frame_shape shape, matrix *created)
+static inline bool matrix_create(frame_shape shape, memory_pool *memory, matrix *created)
 {
-    *created = (matrix){shape, matrix_stride(shape), aligned_alloc(64, matrix_size(shape))};
+    *created = (matrix){shape, matrix_stride(shape), pool_take(memory, matrix_size(shape))};
     return created->cells != NULL;
 }
 

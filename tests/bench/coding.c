@@ -25,6 +25,7 @@ typedef LIST_OF(span) span_list;
 typedef struct {
     span frame;
     link_profile profile;
+    memory_pool *memory;
     const kernel_set *level;
     uint8_t *block; /* PEER_CODE's rows, for the kernels */
     uint8_t logs[RS_MAX_N][256];
@@ -114,8 +115,9 @@ static void send_frame(bench *self, link_emulator *link)
     jpwl_error error;
     sender *from = sender_new(&self->profile, 1);
     bench_check(from != NULL, "out of memory");
-    bench_check(encoder_encode(&self->profile, &(encoder_input){.bytes = self->frame}, &coded,
-                               &error) == JPWL_OK,
+    bench_check(encoder_encode(&self->profile,
+                               &(encoder_input){.bytes = self->frame, .memory = self->memory},
+                               &coded, &error) == JPWL_OK,
                 error.message);
     sender_push(from, coded, 0);
     for (nanoseconds now; (now = sender_deadline(from)) != NEVER;) {
@@ -148,7 +150,7 @@ static void record_datagrams(bench *self, link_emulator link)
 
 static void run_receiver(bench *self)
 {
-    receiver *to = receiver_new(&self->profile);
+    receiver *to = receiver_new(&self->profile, self->memory);
     bench_check(to != NULL, "out of memory");
     size_t whole = 0;
     for (size_t i = 0; i < self->datagrams.count; i++) {
@@ -265,6 +267,7 @@ int main(int argc, char **argv)
     buffer file = bench_read_file(argv[1]);
     self.frame = buffer_span(&file);
     self.profile = profile_default();
+    self.memory = pool_new();
     const char *bare = "ISA-L's bare RS(240,192)";
 
     report_kernels(&self);

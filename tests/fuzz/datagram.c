@@ -90,7 +90,7 @@ static void send_matrix(reader *in, receiver *to)
     }
     shape.width = (uint16_t)MIN(divide_up(reader_left(in), shape_datagrams(shape)), 60000);
     matrix cells;
-    EXPECT(matrix_create(shape, &cells));
+    EXPECT(matrix_create(shape, NULL, &cells));
     for (size_t i = 0; i < shape_columns(shape) * shape.rows; i++) {
         cells.cells[i % shape.rows * cells.stride + i / shape.rows] = reader_u8(in);
     }
@@ -102,7 +102,7 @@ static void send_matrix(reader *in, receiver *to)
                     percent % 8 == 1, 0);
         }
     }
-    free(cells.cells);
+    pool_release(cells.cells);
     drain(to, 0);
 }
 

@@ -22,7 +22,7 @@ static int set_up(void **state)
     self->profile = profile_default();
     self->frame = frame_make((recipe){.width = 320, .height = 240});
     self->from = sender_new(&self->profile, 1);
-    self->to = receiver_new(&self->profile);
+    self->to = receiver_new(&self->profile, NULL);
     self->now = SECOND;
     *state = self;
     return 0;
@@ -195,7 +195,7 @@ static void test_a_restart_cuts_the_wait_short(void **state)
     bench *self = *state;
     self->profile.latency = 60 * SECOND;
     receiver_free(self->to);
-    self->to = receiver_new(&self->profile);
+    self->to = receiver_new(&self->profile, NULL);
     deliver(self, send_by(self, self->from), 0, 5);
     send_by(self, self->from);
     deliver(self, send_by(self, self->from), 0, 5);
@@ -369,7 +369,7 @@ static void test_a_channel_raises_its_limit_on_size(void **state)
     assert_refuses(forge(self, header, &error), JPWL_ERR_LIMIT, "max-frame-size");
     self->profile.max_frame_size = 80u << 20;
     receiver_free(self->to);
-    self->to = receiver_new(&self->profile);
+    self->to = receiver_new(&self->profile, NULL);
     assert_succeeds(forge(self, header, &error));
     header.frame++;
     assert_refuses(forge(self, header, &error), JPWL_ERR_LIMIT, "400 MiB");

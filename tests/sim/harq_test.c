@@ -127,7 +127,7 @@ static void test_a_new_receiver_follows_short_headers(void **state)
         net.sim.profile.has_key = has_key;
         run_within_budget(&net, has_key ? A_SECOND : 260); /* more than one byte can count */
         receiver_free(net.sim.to);
-        net.sim.to = receiver_new(&net.sim.profile);
+        net.sim.to = receiver_new(&net.sim.profile, NULL);
         assert_int_equal(network_run(&net, 2).whole, 2);
         const receiver_counters *counted = receiver_count(net.sim.to);
         assert_int_equal(counted->datagrams_rejected, 0);

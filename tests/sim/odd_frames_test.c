@@ -140,7 +140,7 @@ static received_frame lose_headers(span sent, size_t parts)
     coded_frame *coded = calloc(1, sizeof(*coded));
     assert_succeeds(source_frame_open(sent, NULL, &source, &error));
     assert_succeeds(rate_fit_plan(&budget, &(frame_metadata){0}, &source, &plan, &error));
-    assert_succeeds(payloads_write(&plan, coded, &error));
+    assert_succeeds(payloads_write(&plan, NULL, coded, &error));
     for (size_t i = 0; i < parts; i++) {
         tile_part part = source.stream.parts.items[i];
         size_t body = plan.laid_out.bodies[i];

@@ -48,7 +48,7 @@ static void test_either_end_may_set_playout(void **state)
         (at_sender ? &receiving : &net.sim.profile)->playout = 0;
         network_open(&net);
         receiver_free(net.sim.to);
-        net.sim.to = receiver_new(&receiving);
+        net.sim.to = receiver_new(&receiving, NULL);
         assert_on_time(network_run(&net, A_SECOND), PLAYOUT_AGE, MILLISECOND);
         network_close(&net);
     }

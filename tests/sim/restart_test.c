@@ -44,7 +44,7 @@ static void test_the_receiver_restarts_behind_a_bottleneck(void **state)
     network_open(&net);
     network_run(&net, 2 * A_SECOND);
     receiver_free(net.sim.to);
-    net.sim.to = receiver_new(&net.sim.profile);
+    net.sim.to = receiver_new(&net.sim.profile, NULL);
     network_run(&net, 2 * A_SECOND);
     network_tally tally = network_run(&net, 2 * A_SECOND);
     assert_int_equal(tally.states[JPWL_FRAME_LOST], 0);

@@ -209,7 +209,7 @@ static void test_a_late_joiner_has_the_description_within_a_second(void **state)
     for (unsigned join = 0; join < 20; join++) {
         wait_for(&self, 37 * MILLISECOND);
         receiver_free(sim->to);
-        sim->to = receiver_new(&sim->profile);
+        sim->to = receiver_new(&sim->profile, NULL);
         self.first_description = NEVER;
         wait_for(&self, SECOND);
         assert_true(self.first_description != NEVER);

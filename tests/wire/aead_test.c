@@ -87,7 +87,7 @@ static void test_restarts_repeat_no_nonce_and_allow_no_replay(void **state)
 
 static void assert_receiver_refuses(const link_profile *profile, span datagram, const char *words)
 {
-    receiver *to = receiver_new(profile);
+    receiver *to = receiver_new(profile, NULL);
     assert_refuses(receiver_accept(to, datagram, 0, &error), JPWL_ERR_PROTOCOL, words);
     assert_int_equal(receiver_count(to)->datagrams_unauthenticated, profile->has_key);
     assert_int_equal(receiver_deadline(to), NEVER); /* no frame was opened */

@@ -58,7 +58,7 @@ static received_frame replay(const char *name, unsigned port, unsigned lost)
     for (uint8_t i = 0; i < KEY_SIZE; i++) {
         profile.key[i] = i;
     }
-    receiver *to = receiver_new(&profile);
+    receiver *to = receiver_new(&profile, NULL);
     buffer file = read_fixture(name);
     reader capture = reader_at(buffer_span(&file), PCAP_HEADER_SIZE);
     span payload;

@@ -107,7 +107,7 @@ int main(int argc, char **argv)
     profile.overhead = strcmp(argv[1], "harq") == 0 ? 0.05 : profile.overhead;
     profile.playout = strcmp(argv[1], "playout") == 0 ? 300 * MILLISECOND : 0;
     buffer picture = frame_make((recipe){.width = 320, .height = 240});
-    recording self = {sender_new(&profile, STREAM), receiver_new(&profile), SECOND,
+    recording self = {sender_new(&profile, STREAM), receiver_new(&profile, NULL), SECOND,
                       .has_outage = profile.playout > 0};
     require(self.from && self.to);
 
