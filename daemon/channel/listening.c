@@ -250,6 +250,11 @@ static void on_received(channel *base, const transport_arrival *arrival, const s
         log_limited(&self->warnings, "%s: %s", base->config.name, warning);
     }
     advance(base);
+    /* What comes by another path could make this one's datagrams urgent. */
+    if (arrival->deferral && base->config.path_count == 1) {
+        read_deferral *next = arrival->deferral;
+        next->until = receiver_may_wait_until(self->receiver, &next->gap);
+    }
 }
 
 void listening_attach(channel *base, frame_sink *sink)

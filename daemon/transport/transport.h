@@ -51,13 +51,21 @@ typedef struct {
     uint16_t path; /* the index among the channel's paths */
 } transport_origin;
 
+/* Interrupt coalescing. A wake-up costs more than the burst of datagrams that causes it, so whoever
+ * receives them may say that those to come can wait in the kernel. */
+typedef struct {
+    nanoseconds until; /* 0 if they cannot */
+    nanoseconds gap;   /* between them, which tells how soon they fill the socket */
+} read_deferral;
+
 /* What the datagrams of one batch have in common. */
 typedef struct {
     transport_origin origin;
     /* When the first reached this host, on the monotonic clock; the others came within
      * ARRIVAL_RESOLUTION. AF_XDP has no timestamps, so there it is when they were read. */
     nanoseconds time;
-    bool is_ce; /* a router marked them Congestion Experienced (RFC 3168) */
+    bool is_ce;              /* a router marked them Congestion Experienced (RFC 3168) */
+    read_deferral *deferral; /* the callback may fill it in; NULL if this transport cannot defer */
 } transport_arrival;
 
 /* The value is a judgement: small beside any queue worth reacting to, yet long enough that a fast

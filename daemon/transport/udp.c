@@ -7,6 +7,7 @@
 #include <sys/param.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "daemon/transport/endpoint.h"
 #include "daemon/transport/next_hop.h"
 #include "daemon/transport/udp_batch.h"
@@ -19,10 +20,16 @@
 /* Bounds the retries of one send while ICMP errors keep coming. The value is a judgement. */
 #define ICMP_RETRIES 8
 
+/* Deferred datagrams may take a quarter of the receive buffer, where a driver's page for each is
+ * the most that the kernel usually counts. The rest is for a late wake-up, as ever. */
+#define BUFFER_PER_DEFERRED (4 * 4096)
+
 typedef struct {
     transport base;
     udp_socket socket;
     uv_poll_t poll;
+    uv_timer_t deferred_read;
+    int watched;          /* the poll's events */
     udp_buffers *buffers; /* NULL if it only sends */
     udp_history history;
     bool wants_room;
@@ -37,19 +44,49 @@ static void on_ready(uv_poll_t *poll, int status, int events);
 /* UV_DISCONNECT never happens, but libuv reports errors only while some event is watched. */
 static void watch(udp_transport *self)
 {
-    int events =
-        (self->buffers ? UV_READABLE : UV_DISCONNECT) | (self->wants_room ? UV_WRITABLE : 0);
-    uv_poll_start(&self->poll, events, on_ready);
+    bool reads = self->buffers && !uv_is_active((uv_handle_t *)&self->deferred_read);
+    int events = (reads ? UV_READABLE : UV_DISCONNECT) | (self->wants_room ? UV_WRITABLE : 0);
+    if (events != self->watched) {
+        self->watched = events;
+        uv_poll_start(&self->poll, events, on_ready);
+    }
 }
+
+/* In milliseconds. It is 0 unless one wake-up would stand for at least two. */
+static uint64_t time_to_defer(const udp_transport *self)
+{
+    read_deferral asked = self->history.deferral;
+    nanoseconds time = MIN(elapsed(clock_now(), asked.until),
+                           asked.gap * (self->socket.receive_buffer / BUFFER_PER_DEFERRED));
+    return time >= 2 * MAX(asked.gap, ARRIVAL_RESOLUTION) ? time / MILLISECOND : 0;
+}
+
+static void on_deferred_read(uv_timer_t *timer);
 
 static void read_datagrams(udp_transport *self)
 {
     size_t total = 0;
     size_t batch;
+    self->history.deferral = (read_deferral){0};
     do {
         batch = udp_batch_receive(self->socket.fd, self->buffers, &self->base, &self->history);
         total += batch;
     } while (batch > 0 && total < DATAGRAMS_PER_WAKEUP && self->socket.fd >= 0);
+    if (self->socket.fd < 0) {
+        return;
+    }
+    uint64_t pause = batch > 0 ? 0 : time_to_defer(self);
+    if (pause > 0) {
+        uv_timer_start(&self->deferred_read, on_deferred_read, pause, 0);
+    } else {
+        uv_timer_stop(&self->deferred_read);
+    }
+    watch(self);
+}
+
+static void on_deferred_read(uv_timer_t *timer)
+{
+    read_datagrams(timer->data);
 }
 
 /* Returns whether any came by ICMP. Of those, "too big" only makes the kernel note the MTU. */
@@ -76,6 +113,7 @@ static void resume_after_error(udp_transport *self)
     int pending;
     socklen_t size = sizeof(pending);
     getsockopt(self->socket.fd, SOL_SOCKET, SO_ERROR, &pending, &size);
+    self->watched = 0;
     watch(self);
 }
 
@@ -227,17 +265,23 @@ static const char *udp_mode(const transport *base)
     return uses_gso(self) ? "udp (gso)" : "udp";
 }
 
-static void on_closed(uv_handle_t *poll)
+static void on_timer_closed(uv_handle_t *timer)
 {
-    udp_transport *self = poll->data;
+    udp_transport *self = timer->data;
     udp_buffers_release(self->buffers);
     free(self);
+}
+
+static void on_poll_closed(uv_handle_t *poll)
+{
+    uv_close((uv_handle_t *)&((udp_transport *)poll->data)->deferred_read, on_timer_closed);
 }
 
 static void udp_close(transport *base)
 {
     udp_transport *self = (udp_transport *)base;
-    uv_close((uv_handle_t *)&self->poll, on_closed);
+    uv_timer_stop(&self->deferred_read);
+    uv_close((uv_handle_t *)&self->poll, on_poll_closed);
     close(self->socket.fd);
     self->socket.fd = -1;
 }
@@ -261,7 +305,8 @@ static jpwl_status open_socket(udp_transport *self, jpwl_error *error)
         close(self->socket.fd);
         return error_set(error, JPWL_ERR_SYSTEM, "cannot poll a socket: %s", uv_strerror(failure));
     }
-    self->poll.data = self;
+    uv_timer_init(self->base.loop, &self->deferred_read);
+    self->poll.data = self->deferred_read.data = self;
     return JPWL_OK;
 }
 

@@ -243,6 +243,7 @@ static void delivery_add_message(delivery *out, struct mmsghdr *message)
         .origin = origin_of(message->msg_hdr.msg_name, &extra),
         .time = arrival_time(out, extra.stamp),
         .is_ce = IPTOS_ECN(extra.ipv4_class | extra.ipv6_class) == IPTOS_ECN_CE,
+        .deferral = &out->history->deferral,
     };
     if (out->held == 0 || !belongs_to_batch(&out->arrival, &arrival)) {
         delivery_flush(out);

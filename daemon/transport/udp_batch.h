@@ -33,6 +33,7 @@ typedef struct {
     /* GRO merged many datagrams into each message, so fewer messages make a batch. */
     bool were_coalesced;
     nanoseconds latest_arrival;
+    read_deferral deferral; /* as the last batch left it */
 } udp_history;
 
 /* Reads once, and delivers to `owner`. Returns how many datagrams if more may wait, else 0. */

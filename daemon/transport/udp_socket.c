@@ -183,7 +183,9 @@ jpwl_status udp_socket_open(const transport_options *options, udp_socket *opened
         close(fd);
         return status;
     }
-    *opened = (udp_socket){fd, offloads};
+    int receive_buffer = 0;
+    getsockopt(fd, SOL_SOCKET, SO_RCVBUF, &receive_buffer, &(socklen_t){sizeof(receive_buffer)});
+    *opened = (udp_socket){fd, offloads, (size_t)receive_buffer};
     return JPWL_OK;
 }
 

@@ -6,7 +6,8 @@
 
 typedef struct {
     int fd;
-    bool offloads; /* GSO if it sends frames, else GRO */
+    bool offloads;         /* GSO if it sends frames, else GRO */
+    size_t receive_buffer; /* the bytes that the kernel granted */
 } udp_socket;
 
 bool udp_socket_sends_frames(const transport_options *options);

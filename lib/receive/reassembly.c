@@ -138,6 +138,17 @@ bool reassembly_add(reassembly *self, const parsed_datagram *arrival, nanosecond
     return true;
 }
 
+/* The blocks take turns, so the one that lacks most rows decides. */
+uint32_t reassembly_lacking(const reassembly *self)
+{
+    int most = 0;
+    for (unsigned i = 0; i < self->shape.blocks; i++) {
+        const block_tally *block = &self->tallies[i];
+        most = MAX(most, MAX(block->rows_needed, 1) - block->clean);
+    }
+    return most ? (uint32_t)(most - 1) * self->shape.blocks + 1 : 0;
+}
+
 /* Whether the frame may be whole although it is not sure to be: rows with bit errors may do, and
  * short codes survive more than `rows_needed` says. */
 static bool may_be_whole(const reassembly *self)

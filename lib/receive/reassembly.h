@@ -82,6 +82,9 @@ bool reassembly_add(reassembly *self, const parsed_datagram *arrival, nanosecond
  * the link lets one be overtaken. */
 nanoseconds reassembly_loss_time(const reassembly *self, nanoseconds reordering);
 
+/* The fewest first transmissions that could give every block the rows that it needs. */
+uint32_t reassembly_lacking(const reassembly *self);
+
 /* Starts decoding if there is reason to, and returns whether it did. */
 bool reassembly_start(reassembly *self, nanoseconds now);
 

@@ -6,6 +6,7 @@
 #include "receive/receiver.h"
 
 #include "base/util.h"
+#include "link/timing.h"
 #include "receive/feedback_writer.h"
 #include "receive/known_senders.h"
 #include "wire/aead.h"
@@ -24,6 +25,10 @@
 /* What sender reports have shown is forgotten after this time, or after the sender's usual pause.
  */
 #define REPORT_LIFETIME (5 * SECOND)
+
+/* No datagram is left unread for longer, as it may be a side stream's, or come from a sender that
+ * has sped up. The value is a judgement: it saves two thirds of the wake-ups of a cinema frame. */
+#define LONGEST_UNREAD (6 * MILLISECOND)
 
 #define ONLY_SMALL_DATAGRAMS                                                                       \
     "only the sender's small datagrams arrive, so the path's MTU is probably below its mtu and "   \
@@ -338,6 +343,14 @@ nanoseconds receiver_deadline(const receiver *self)
         deadline = MIN(deadline, takeover_time(self));
     }
     return MIN(deadline, feedback_deadline(&self->feedback, self->current));
+}
+
+nanoseconds receiver_may_wait_until(const receiver *self, nanoseconds *gap)
+{
+    const reorder_buffer *current = self->current;
+    *gap = datagram_gap(current->pace);
+    nanoseconds needed = MIN(reorder_next_need(current), receiver_deadline(self));
+    return MIN(elapsed(BURST_TIME, needed), current->last_heard + LONGEST_UNREAD);
 }
 
 bool receiver_is_drained(const receiver *self)

@@ -442,6 +442,22 @@ nanoseconds reorder_deadline(const reorder_buffer *self)
     return deadline;
 }
 
+nanoseconds reorder_next_need(const reorder_buffer *self)
+{
+    for (size_t i = 0; i + 1 < self->count; i++) {
+        if (self->frames[i]->phase < REASSEMBLY_DECODED) {
+            return 0;
+        }
+    }
+    const reassembly *newest = self->count > 0 ? self->frames[self->count - 1] : NULL;
+    if (!newest || newest->ended != NEVER || newest->end_due == NEVER) {
+        return 0;
+    }
+    uint32_t lacking = reassembly_lacking(newest);
+    nanoseconds ready = lacking ? self->last_heard + lacking * datagram_gap(self->pace) : NEVER;
+    return MIN(ready, newest->end_due);
+}
+
 nanoseconds reorder_end_of_playout(const reorder_buffer *self)
 {
     return reorder_is_drained(self) ? 0 : self->frames[self->count - 1]->play_time;

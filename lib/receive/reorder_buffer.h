@@ -60,6 +60,9 @@ void reorder_finish_job(reorder_buffer *self, reassembly *job, nanoseconds now);
 bool reorder_take_frame(reorder_buffer *self, nanoseconds now, received_frame *frame);
 nanoseconds reorder_deadline(const reorder_buffer *self);
 
+/* When, by the sender's pace, a datagram may next complete or end a frame; 0 if any one may. */
+nanoseconds reorder_next_need(const reorder_buffer *self);
+
 /* When the last frame that it holds is to be played; 0 if none waits for that. */
 nanoseconds reorder_end_of_playout(const reorder_buffer *self);
 
