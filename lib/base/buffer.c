@@ -43,15 +43,6 @@ bool buffer_reserve(buffer *out, size_t extra)
     return true;
 }
 
-uint8_t *buffer_extend(buffer *out, size_t size)
-{
-    if (!buffer_reserve(out, size)) {
-        return NULL;
-    }
-    out->size += size;
-    return out->data + out->size - size;
-}
-
 void buffer_put(buffer *out, span bytes)
 {
     uint8_t *to = buffer_extend(out, bytes.size);
@@ -78,12 +69,11 @@ void buffer_put_uint(buffer *out, uint64_t value, size_t width)
 
 void buffer_put_varint(buffer *out, uint32_t value)
 {
-    for (unsigned shift = 28; shift > 0; shift -= 7) {
-        if (value >> shift) {
-            buffer_put_uint(out, 0x80 | (value >> shift & 0x7F), 1);
-        }
+    size_t size = divide_up(32u - (unsigned)__builtin_clz(value | 1), 7);
+    uint8_t *to = buffer_extend(out, size);
+    for (size_t left = size; to && left-- > 0;) {
+        *to++ = (uint8_t)((left ? 0x80 : 0) | (value >> 7 * left & 0x7F));
     }
-    buffer_put_uint(out, value & 0x7F, 1);
 }
 
 void buffer_set_uint(buffer *out, size_t at, uint64_t value, size_t width)

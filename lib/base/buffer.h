@@ -23,7 +23,15 @@ void buffer_free(buffer *out);
 bool buffer_reserve(buffer *out, size_t extra);
 
 /* Adds `size` uninitialised bytes and returns them, or NULL. */
-uint8_t *buffer_extend(buffer *out, size_t size);
+static inline uint8_t *buffer_extend(buffer *out, size_t size)
+{
+    bool fits = !out->failed && size < out->capacity - out->size;
+    if (!fits && !buffer_reserve(out, size)) {
+        return NULL;
+    }
+    out->size += size;
+    return out->data + out->size - size;
+}
 
 void buffer_put(buffer *out, span bytes);
 void buffer_put_zeros(buffer *out, size_t count);
@@ -40,6 +48,7 @@ static inline span buffer_span(const buffer *out)
 
 static inline void store_uint(uint8_t *to, uint64_t value, size_t width)
 {
+#pragma GCC unroll 8
     for (size_t i = 0; i < width; i++) {
         to[i] = (uint8_t)(value >> 8 * (width - 1 - i));
     }

@@ -49,7 +49,11 @@ static inline uint64_t reader_uint(reader *in, size_t width)
 {
     span field = reader_span(in, width);
     uint64_t value = 0;
-    for (size_t i = 0; i < field.size; i++) {
+    if (field.size < width) {
+        return 0;
+    }
+#pragma GCC unroll 8
+    for (size_t i = 0; i < width; i++) {
         value = value << 8 | field.data[i];
     }
     return value;

@@ -2,6 +2,7 @@
 
 #include <isa-l/crc.h>
 #include <pthread.h>
+#include <string.h>
 
 uint16_t crc16_jpwl(uint16_t crc, span bytes)
 {
@@ -50,8 +51,32 @@ uint32_t crc32_ethernet(span bytes)
     return crc32_gzip_refl(0, bytes.data, bytes.size);
 }
 
+#ifdef __x86_64__
+/* ISA-L folds vectors, and takes 13 ns to finish however few bytes there are. That is a third of
+ * the time of a datagram's payload, so its header gets the processor's own instruction. */
+#define SHORTEST_FOLDED 64
+
+static __attribute__((target("sse4.2"))) uint32_t short_crc32c(uint32_t state, span bytes)
+{
+    size_t at = 0;
+    for (uint64_t word; at + sizeof(word) <= bytes.size; at += sizeof(word)) {
+        memcpy(&word, bytes.data + at, sizeof(word));
+        state = (uint32_t)__builtin_ia32_crc32di(state, word);
+    }
+    for (; at < bytes.size; at++) {
+        state = __builtin_ia32_crc32qi(state, bytes.data[at]);
+    }
+    return state;
+}
+#endif
+
 uint32_t crc32c(uint32_t crc, span bytes)
 {
+#ifdef __x86_64__
+    if (bytes.size < SHORTEST_FOLDED && __builtin_cpu_supports("sse4.2")) {
+        return ~short_crc32c(~crc, bytes);
+    }
+#endif
     prepare_isal();
     return ~crc32_iscsi((uint8_t *)bytes.data, (int)bytes.size, ~crc);
 }

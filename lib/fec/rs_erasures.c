@@ -17,12 +17,6 @@
 #include "base/util.h"
 #include "fec/gf.h"
 
-/* The time that each transform takes, counted in terms of a matrix product (one input row
- * multiplied into one output row). Measured with the AVX2 kernels. */
-#define SMALL_FOLD_COST 1000
-#define LARGE_FOLD_COST 1250
-#define TRANSFORM_COST 3600
-
 #define FOLDED_WIDTH 512 /* columns that are folded at once */
 
 void erasure_pattern_init(erasure_pattern *self, unsigned n, const uint8_t *states,
@@ -48,14 +42,16 @@ static solving_method cheapest_method(const rs_solver *self)
 {
     const erasure_pattern *pattern = &self->pattern;
     unsigned product = self->outputs * (pattern->n - pattern->erased);
-    if (!self->kernels->interpolate) {
+    const transform_set *transforms = self->kernels->transforms;
+    if (!transforms) {
         return SOLVE_BY_PRODUCT;
     }
     if (pattern->erased > FOLD_LARGE) {
-        return product <= TRANSFORM_COST ? SOLVE_BY_PRODUCT : SOLVE_BY_TRANSFORM;
+        return product <= transforms->interpolation_cost ? SOLVE_BY_PRODUCT : SOLVE_BY_TRANSFORM;
     }
     unsigned size = folded_size(pattern);
-    unsigned folding = size == FOLD_SMALL ? SMALL_FOLD_COST : LARGE_FOLD_COST;
+    unsigned folding =
+        size == FOLD_SMALL ? transforms->small_fold_cost : transforms->large_fold_cost;
     return product <= folding + self->outputs * size ? SOLVE_BY_PRODUCT : SOLVE_BY_FOLDING;
 }
 
@@ -115,13 +111,24 @@ void rs_solver_init(rs_solver *self, const erasure_pattern *pattern, unsigned fi
     }
 }
 
+/* The parity is at the positions below p. Multiplying x_i and every x_e by a moves them all up by
+ * one, so each log G(x_i) follows from the one before: it gains the factor of position 0, loses
+ * that of position p, and has an a more in each of its factors. */
 void rs_solver_init_encoding(rs_solver *self, rs_code code)
 {
-    uint8_t states[RS_MAX_N];
-    memset(states, ROW_CLEAN, sizeof(states));
-    memset(states, ROW_MISSING, rs_parity(code));
-    erasure_pattern pattern;
-    erasure_pattern_init(&pattern, code.n, states, ROW_CLEAN);
+    const gf_tables *gf = gf_get();
+    unsigned p = rs_parity(code);
+    erasure_pattern pattern = {.n = code.n, .erased = p};
+    memset(pattern.is_erased, true, p);
+    unsigned log = 0;
+    for (unsigned e = 0; e < p; e++) {
+        log += gf->log_sum[0][e];
+    }
+    for (unsigned i = 0; i < code.n; i++) {
+        pattern.log_g[i] = (uint8_t)(log % GF_ORDER);
+        unsigned factors = p - (i < p); /* G'(x_i) lacks its own */
+        log += factors + gf->log_sum[0][i + 1] + GF_ORDER - gf->log_sum[p][i + 1];
+    }
     rs_solver_init(self, &pattern, 0);
 }
 
@@ -173,7 +180,7 @@ static void solve_by_folding(const rs_solver *self, rs_rows rows)
     for (size_t first = 0; first < rows.width; first += FOLDED_WIDTH) {
         rs_rows part = {rows.first + first, rows.stride, MIN(FOLDED_WIDTH, rows.width - first)};
         list_known(pattern, part, GF_ORDER, known);
-        self->kernels->fold(&(gf_transform){known, out, NULL, part.width}, size);
+        self->kernels->transforms->fold(&(gf_transform){known, out, NULL, part.width}, size);
         multiply(self, in, size, part);
         for (unsigned r = 0; r < self->outputs; r++) {
             if (out[self->wanted[r]]) {
@@ -191,7 +198,8 @@ static void solve_by_transform(const rs_solver *self, rs_rows rows)
     for (unsigned r = 0; r < self->outputs; r++) {
         out[self->wanted[r]] = rs_row(rows, self->wanted[r]);
     }
-    self->kernels->interpolate(&(gf_transform){in, out, self->pattern.log_g, rows.width});
+    self->kernels->transforms->interpolate(
+        &(gf_transform){in, out, self->pattern.log_g, rows.width});
 }
 
 void rs_solver_run(const rs_solver *self, rs_rows rows)

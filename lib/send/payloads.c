@@ -5,6 +5,7 @@
 
 #include "fec/crc.h"
 #include "fec/kernels/kernels.h"
+#include "fec/rs_erasures.h"
 #include "fec/rs_region.h"
 
 /* 255 rows of so many columns, 196 kB, fit a second-level cache. */
@@ -71,6 +72,8 @@ static void fill_band(const codeword_run *first, const codeword_run *end, const 
 {
     size_t band_end = end[-1].place + end[-1].count;
     size_t encoded = first->place;
+    rs_solver encoder;
+    rs_solver_init_encoding(&encoder, first->code);
     for (const codeword_run *next = first; next < end; next++) {
         for (codeword_run rest = *next; rest.count > 0;) {
             codeword_run slice = rest;
@@ -79,7 +82,7 @@ static void fill_band(const codeword_run *first, const codeword_run *end, const 
             rest = (codeword_run){rest.code, rest.offset + slice.count * rest.code.k,
                                   rest.count - slice.count, rest.place + slice.count};
             if (rest.place == MIN(encoded + SLICE_COLUMNS, band_end)) {
-                rs_encode_rows(rest.code, matrix_columns(cells, encoded, rest.place - encoded));
+                rs_solver_run(&encoder, matrix_columns(cells, encoded, rest.place - encoded));
                 encoded = rest.place;
             }
         }

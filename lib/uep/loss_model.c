@@ -27,6 +27,8 @@ void loss_erasure_bounds(loss_process process, double risk, unsigned longest,
     double arrived[RS_MAX_N + 2] = {1 - process.loss};
     double lost[RS_MAX_N + 2] = {process.loss};
     unsigned high = 0;
+    unsigned bound = 0;
+    double tail = 0; /* the chance of more erasures than `bound` */
     bounds[0] = 0;
     for (unsigned n = 1; n <= longest; n++) {
         for (unsigned e = high + 1; e-- > 0;) {
@@ -37,9 +39,9 @@ void loss_erasure_bounds(loss_process process, double risk, unsigned longest,
         lost[0] = 0;
         high += lost[high + 1] > NEGLIGIBLE;
 
-        unsigned bound = high;
-        for (double tail = 0; bound > 0 && (tail += arrived[bound] + lost[bound]) <= risk;) {
-            bound--;
+        for (tail += lost[bound + 1]; bound < high && tail > risk;) {
+            bound++;
+            tail -= arrived[bound] + lost[bound];
         }
         bounds[n] = (uint8_t)bound;
     }

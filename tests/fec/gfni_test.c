@@ -14,6 +14,7 @@
 #define GFNI_EMULATED
 #define GFNI_AVX2
 #define GFNI_AVX512
+#define gfni_maps emulated_maps
 #define gfni_prepare emulated_prepare
 #define gfni_avx2_multiply emulated_avx2_multiply
 #define gfni_avx512_multiply emulated_avx512_multiply

@@ -47,18 +47,6 @@ static void fill_inputs(random_source *random)
     }
 }
 
-static const kernel_set *level_with_short_cuts(random_source *random)
-{
-    fill_inputs(random);
-    for (unsigned level = 0; kernels_level(level); level++) {
-        if (kernels_level(level)->interpolate) {
-            return kernels_level(level);
-        }
-    }
-    skip();
-    abort();
-}
-
 /* With plain C alone there is nothing to compare, which must not look like a pass. */
 static void skip_without_a_fast_level(void)
 {
@@ -122,7 +110,15 @@ static void test_group_products(void **state)
 {
     (void)state;
     random_source random = {4};
-    const kernel_set *level = level_with_short_cuts(&random);
+    fill_inputs(&random);
+    const kernel_set *level = kernels_level(0);
+    for (unsigned next = 1; level && !level->multiply_groups; next++) {
+        level = kernels_level(next);
+    }
+    if (!level) {
+        skip();
+        return;
+    }
     for (unsigned inputs = 14; inputs <= 66; inputs++) {
         for (unsigned outputs = 1; outputs <= 26; outputs++) {
             size_t count = 60 + random_below(&random, 80);
@@ -159,7 +155,7 @@ static void check_interpolation(const kernel_set *level, random_source *random, 
     for (size_t i = 0; i < GF_ORDER; i++) {
         scales[i] = (uint8_t)random_below(random, GF_ORDER);
     }
-    level->interpolate(&(gf_transform){in, out, scales, width});
+    level->transforms->interpolate(&(gf_transform){in, out, scales, width});
     for (size_t e = 0; e < GF_ORDER; e++) {
         for (size_t i = 0; out[e] && i < GF_ORDER; i++) {
             logs[0][i] =
@@ -194,7 +190,7 @@ static void check_fold(const kernel_set *level, random_source *random, size_t wi
     for (size_t u = 256 - count; u < 256; u++) {
         out[gf_get()->point_log[u]] = actual[gf_get()->point_log[u]] + (width + u) % 64;
     }
-    level->fold(&(gf_transform){in, out, NULL, width}, count);
+    level->transforms->fold(&(gf_transform){in, out, NULL, width}, count);
 
     uint8_t sums[2][FOLD_LARGE][LONGEST] = {0};
     sum_powers(in, count, width, sums[0]);
@@ -213,11 +209,19 @@ static void test_transforms(void **state)
 {
     (void)state;
     random_source random = {3};
-    const kernel_set *level = level_with_short_cuts(&random);
-    for (size_t width = 1; width <= 200; width++) {
-        check_interpolation(level, &random, width);
-        check_fold(level, &random, width, FOLD_SMALL);
-        check_fold(level, &random, width, FOLD_LARGE);
+    fill_inputs(&random);
+    unsigned checked = 0;
+    for (unsigned number = 0; kernels_level(number); number++) {
+        const kernel_set *level = kernels_level(number);
+        for (size_t width = 1; level->transforms && width <= 200; width += width < 70 ? 1 : 7) {
+            check_interpolation(level, &random, width);
+            check_fold(level, &random, width, FOLD_SMALL);
+            check_fold(level, &random, width, FOLD_LARGE);
+            checked++;
+        }
+    }
+    if (checked == 0) {
+        skip();
     }
 }
 
@@ -289,15 +293,22 @@ static void test_the_self_test_finds_each_wrong_kernel(void **state)
         assert_true(kernels_pass_self_test(kernels_level(level)));
     }
     kernel_set wrong[5];
+    size_t count = 3;
     for (size_t i = 0; i < ARRAY_LENGTH(wrong); i++) {
         wrong[i] = *kernels_level(0);
     }
     wrong[0].multiply = multiply_wrongly;
     wrong[1].transpose = transpose_wrongly;
     wrong[2].multiply_groups = multiply_groups_wrongly;
-    wrong[3].interpolate = interpolate_wrongly;
-    wrong[4].fold = fold_wrongly;
-    for (size_t i = 0; i < ARRAY_LENGTH(wrong); i++) {
+    const transform_set *right = kernels_get()->transforms;
+    transform_set half_right[2];
+    if (right) {
+        half_right[0] = (transform_set){.interpolate = interpolate_wrongly, .fold = right->fold};
+        half_right[1] = (transform_set){.interpolate = right->interpolate, .fold = fold_wrongly};
+        wrong[count++].transforms = &half_right[0];
+        wrong[count++].transforms = &half_right[1];
+    }
+    for (size_t i = 0; i < count; i++) {
         assert_false(kernels_pass_self_test(&wrong[i]));
     }
 }

@@ -63,8 +63,8 @@ static void find_x86_levels(void)
     }
     bool has_avx512 = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw");
     kernel_set *isal = &levels[level_count - 1];
-    kernel_set avx2 = {"avx2",           avx2_multiply, avx2_transpose, avx2_multiply_groups,
-                       avx2_interpolate, avx2_fold};
+    kernel_set avx2 = {"avx2", avx2_multiply, avx2_transpose, avx2_multiply_groups,
+                       &avx2_transforms};
     avx2_prepare();
     levels[level_count++] = avx2;
     if (has_avx512) { /* ISA-L then uses 512-bit registers, so it is preferred */
@@ -73,10 +73,12 @@ static void find_x86_levels(void)
     }
     if (__builtin_cpu_supports("gfni")) {
         gfni_prepare();
-        levels[level_count++] = products_only("gfni-avx2", gfni_avx2_multiply, avx2_transpose);
+        levels[level_count++] = (kernel_set){"gfni-avx2", gfni_avx2_multiply, avx2_transpose,
+                                             .transforms = &gfni_avx2_transforms};
     }
     if (__builtin_cpu_supports("gfni") && has_avx512) {
-        levels[level_count++] = products_only("gfni-avx512", gfni_avx512_multiply, avx2_transpose);
+        levels[level_count++] = (kernel_set){"gfni-avx512", gfni_avx512_multiply, avx2_transpose,
+                                             .transforms = &gfni_avx512_transforms};
     }
 }
 #endif

@@ -1,25 +1,10 @@
-/* Multiplying by a constant is a linear map on a byte's bits, which GFNI applies in one
- * instruction, whatever the field's polynomial. */
-#include "fec/kernels/levels.h"
+/* GF(256) matrix products with GFNI. */
+#include "fec/kernels/gfni.h"
 
 #ifdef __x86_64__
-#ifndef GFNI_EMULATED /* the tests supply the intrinsics, to check this on any CPU */
-#include <immintrin.h>
-#define GFNI_AVX2 __attribute__((target("gfni,avx2")))
-#define GFNI_AVX512 __attribute__((target("gfni,avx512f,avx512bw")))
-#endif
-
 #define XOR_OF_THREE 0x96
 
-/* clang before 16 mis-scales the displacement when it folds a broadcast into this instruction. */
-#if defined(__clang__) && !defined(GFNI_EMULATED)
-#define KEEP_IN_REGISTER(value) __asm__("" : "+v"(value))
-#else
-#define KEEP_IN_REGISTER(value) (void)(value)
-#endif
-
-/* The map of a^log. Byte 7 - i says which bits of the input go into bit i of the output. */
-static int64_t maps[GF_ORDER];
+int64_t gfni_maps[GF_ORDER];
 
 void gfni_prepare(void)
 {
@@ -31,7 +16,7 @@ void gfni_prepare(void)
                 map |= (uint64_t)(gf->exp[log + from] >> to & 1) << (8 * (7 - to) + from);
             }
         }
-        maps[log] = (int64_t)map;
+        gfni_maps[log] = (int64_t)map;
     }
 }
 
@@ -48,8 +33,7 @@ static GFNI_AVX2 ALWAYS_INLINE void sum_256(const group_job *job, unsigned outpu
         const uint8_t *logs = job->logs[0] + job->index[i];
 #pragma GCC unroll 4
         for (size_t r = 0; r < outputs; r++) {
-            __m256i map = _mm256_set1_epi64x(maps[logs[256 * r]]);
-            KEEP_IN_REGISTER(map);
+            __m256i map = gfni_map_256(logs[256 * r]);
             sums[r][0] = _mm256_xor_si256(sums[r][0], _mm256_gf2p8affine_epi64_epi8(in[0], map, 0));
             sums[r][1] = _mm256_xor_si256(sums[r][1], _mm256_gf2p8affine_epi64_epi8(in[1], map, 0));
         }
@@ -80,8 +64,7 @@ static GFNI_AVX512 ALWAYS_INLINE void copy_128(const uint8_t *chunk, uint8_t *st
 static GFNI_AVX512 ALWAYS_INLINE __m512i term(const group_job *job, size_t input, size_t row,
                                               size_t half)
 {
-    __m512i map = _mm512_set1_epi64(maps[job->logs[row][job->index[input]]]);
-    KEEP_IN_REGISTER(map);
+    __m512i map = gfni_map_512(job->logs[row][job->index[input]]);
     return _mm512_gf2p8affine_epi64_epi8(_mm512_loadu_si512(job->staged->rows[input] + 64 * half),
                                          map, 0);
 }

@@ -54,6 +54,20 @@ typedef struct {
 #define FOLD_LARGE 32u
 
 typedef struct {
+    /* out[e] = a^-logs[e] * the sum over i of a^logs[i] * in[i] / (x_i + x_e); in[e] is NULL. */
+    void (*interpolate)(const gf_transform *job);
+    /* Writes the rows at the last `count` points (see fec/gf.h), so that the sum over i of
+     * row[i] * p(x_i) is the same for them as for the inputs, if p's degree is below `count`. */
+    void (*fold)(const gf_transform *job, unsigned count);
+
+    /* The time that each takes, counted in terms of the level's matrix product (one input row
+     * multiplied into one output row). They were measured. */
+    unsigned small_fold_cost;
+    unsigned large_fold_cost;
+    unsigned interpolation_cost;
+} transform_set;
+
+typedef struct {
     const char *name;
     void (*multiply)(const gf_product *job);
     void (*transpose)(const transposition *job);
@@ -63,11 +77,7 @@ typedef struct {
 
     /* Returns how many leading groups it has computed. It may overwrite the outputs of the rest. */
     size_t (*multiply_groups)(const gf_group_product *job);
-    /* out[e] = a^-logs[e] * the sum over i of a^logs[i] * in[i] / (x_i + x_e); in[e] is NULL. */
-    void (*interpolate)(const gf_transform *job);
-    /* Writes the rows at the last `count` points (see fec/gf.h), so that the sum over i of
-     * row[i] * p(x_i) is the same for them as for the inputs, if p's degree is below `count`. */
-    void (*fold)(const gf_transform *job, unsigned count);
+    const transform_set *transforms;
 } kernel_set;
 
 /* The levels that this CPU can run, slowest first; NULL past the last. */

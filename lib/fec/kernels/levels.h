@@ -153,12 +153,13 @@ void avx2_prepare(void);
 void avx2_multiply(const gf_product *job);
 void avx2_transpose(const transposition *job);
 size_t avx2_multiply_groups(const gf_group_product *job);
-void avx2_interpolate(const gf_transform *job);
-void avx2_fold(const gf_transform *job, unsigned count);
+extern const transform_set avx2_transforms;
 
 void gfni_prepare(void);
 void gfni_avx2_multiply(const gf_product *job);
 void gfni_avx512_multiply(const gf_product *job);
+extern const transform_set gfni_avx2_transforms;
+extern const transform_set gfni_avx512_transforms;
 #endif
 
 #endif

@@ -81,7 +81,7 @@ static bool interpolates(const kernel_set *level, problem *self)
     const uint8_t *scales = self->logs[0];
     uint8_t *out[GF_ORDER] = {0};
     out[wanted] = self->actual[0];
-    level->interpolate(&(gf_transform){self->in, out, scales, WIDTH});
+    level->transforms->interpolate(&(gf_transform){self->in, out, scales, WIDTH});
     for (unsigned i = 0; i < INPUTS; i++) {
         unsigned divisor = (unsigned)scales[wanted] + gf_get()->log_sum[wanted][i];
         self->logs[1][i] = (uint8_t)((scales[i] + 2 * GF_ORDER - divisor) % GF_ORDER);
@@ -101,7 +101,7 @@ static bool folds(const kernel_set *level, problem *self, unsigned count)
     for (unsigned i = 0; i < count; i++) {
         out[gf->point_log[UINT8_MAX - i]] = folded[i];
     }
-    level->fold(&(gf_transform){self->in, out, NULL, WIDTH}, count);
+    level->transforms->fold(&(gf_transform){self->in, out, NULL, WIDTH}, count);
     gf_product job = {gf->log_power, self->in, NULL, GF_ORDER, FOLD_SMALL, WIDTH};
     multiply(plain_multiply, job, self->expected);
     job.in = (const uint8_t *const *)out;
@@ -125,6 +125,6 @@ bool kernels_pass_self_test(const kernel_set *level)
     return multiplies(level, &self, 1) && multiplies(level, &self, TILE) &&
            multiplies(level, &self, WIDTH) && transposes(level, &self) &&
            (!level->multiply_groups || multiplies_groups(level, &self)) &&
-           (!level->interpolate || interpolates(level, &self)) &&
-           (!level->fold || (folds(level, &self, FOLD_SMALL) && folds(level, &self, FOLD_LARGE)));
+           (!level->transforms || (interpolates(level, &self) && folds(level, &self, FOLD_SMALL) &&
+                                   folds(level, &self, FOLD_LARGE)));
 }
