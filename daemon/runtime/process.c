@@ -69,6 +69,7 @@ size_t process_worker_count(void)
 void process_tune(void)
 {
     signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN); /* RLIMIT_FSIZE applies to a memfd too */
     memory_keep_blocks();
 
     /* libuv reads this when the first job is queued. The operator's own setting wins. */

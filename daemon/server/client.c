@@ -118,6 +118,9 @@ static jpwl_status take_role(client *self, const message *request, jpwl_error *e
     if (subscribes && message_uint(request, FIELD_STREAMS)) {
         subscriber_add_streams(self->subscribing);
     }
+    if (message_uint(request, FIELD_BUFFER)) {
+        connection_share_buffer(self->peer, subscribes);
+    }
     buffer head = head_new(MESSAGE_READY, 0);
     head_put_uint(&head, FIELD_STREAMS, 1);
     head_put_uint(&head, FIELD_MAX_FRAME_SIZE, chosen->config.profile.max_frame_size);

@@ -109,6 +109,7 @@ struct connection {
     connection_callbacks callbacks;
     inbox incoming;
     write_queue outgoing;
+    shared_buffer *shared; /* for payloads to the client */
     bool paused;
     bool input_ended;
     bool finishing;
@@ -215,6 +216,7 @@ static void on_closed(uv_handle_t *handle)
 {
     connection *self = handle->data;
     close(self->fd);
+    shared_buffer_unmap(self->shared);
     inbox_free(&self->incoming);
     write_queue_clear(&self->outgoing);
     free(self);
@@ -228,6 +230,9 @@ void connection_close(connection *self)
 void connection_send(connection *self, buffer head, buffer_ref payload)
 {
     bool was_empty = write_queue_is_empty(&self->outgoing);
+    if (head_share_payload(&head, payload.bytes, self->shared)) {
+        buffer_ref_release(&payload);
+    }
     if (!write_queue_push(&self->outgoing, head, payload)) {
         /* A message was lost for lack of memory. End the connection, so that the client does not
          * wait for it. */
@@ -242,6 +247,23 @@ void connection_expect_frames(connection *self, size_t limit, memory_pool *memor
 {
     self->incoming.payload_limit = limit;
     self->incoming.pool = memory;
+}
+
+void connection_share_buffer(connection *self, bool is_to_client)
+{
+    int memfd = write_queue_is_empty(&self->outgoing) ? shared_buffer_create() : -1;
+    if (memfd < 0) {
+        return;
+    }
+    shared_buffer *shared = shared_buffer_map(memfd);
+    *(is_to_client ? &self->shared : &self->incoming.shared) = shared;
+    if (shared && !is_to_client) {
+        shared_buffer_release(shared);
+    }
+    if (shared) {
+        protocol_send_buffer(self->fd, memfd);
+    }
+    close(memfd);
 }
 
 void connection_pause(connection *self, bool paused)

@@ -9,7 +9,7 @@
 #include <uv.h>
 
 #include "base/time.h"
-#include "client/protocol.h"
+#include "client/inbox.h"
 #include "daemon/runtime/buffer_ref.h"
 
 typedef struct connection connection;
@@ -39,6 +39,10 @@ void connection_send(connection *self, buffer head, buffer_ref payload);
 /* From now on payloads are read into `memory`, and one of more than `limit` bytes is read and
  * thrown away. The limit starts as JPWL_MAX_FRAME_SIZE. */
 void connection_expect_frames(connection *self, size_t limit, memory_pool *memory);
+
+/* Sends the client a shared buffer, for payloads to it or from it. If that cannot be done at once,
+ * payloads simply go on through the socket. Call it at most once. */
+void connection_share_buffer(connection *self, bool is_to_client);
 
 /* Stops or resumes reading. */
 void connection_pause(connection *self, bool paused);

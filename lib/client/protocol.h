@@ -11,6 +11,7 @@
 #include "base/buffer.h"
 #include "base/error.h"
 #include "base/time.h"
+#include "client/shared_buffer.h"
 
 #define PROTOCOL_VERSION 1
 #define PROTOCOL_MAX_INTERVAL (3600 * SECOND)
@@ -29,6 +30,7 @@ typedef enum {
     MESSAGE_REPORT = 9,
     MESSAGE_PACKET = 10,
     MESSAGE_DESCRIPTION = 11,
+    MESSAGE_BUFFER = 12,
 } message_type;
 
 typedef enum {
@@ -55,6 +57,8 @@ typedef enum {
     FIELD_FLAGS = 21,
     FIELD_DURATION = 22,
     FIELD_MAX_FRAME_SIZE = 23,
+    FIELD_BUFFER = 24,
+    FIELD_SHARED_SIZE = 25,
     FIELD_FIRST_COUNT = 0x100, /* plus a jpwl_count */
     FIELD_LAST_COUNT = 0x1FF,
 } field_tag;
@@ -92,6 +96,13 @@ void head_put_text(buffer *head, unsigned tag, const char *text);
 /* Adds FIELD_TIMESTAMP unless that is JPWL_NO_TIMESTAMP, and FIELD_MESSAGES if there are any. */
 void head_put_metadata(buffer *head, int64_t timestamp, span messages);
 
+/* Moves the payload into `shared`, which may be NULL, if that can take it, and makes the head say
+ * so. Returns whether it did; the head is then the whole message. */
+bool head_share_payload(buffer *head, span payload, shared_buffer *shared);
+
+/* Sends a BUFFER message with the memfd, if the socket takes it at once. */
+void protocol_send_buffer(int fd, int memfd);
+
 /* What is left to write of a message. */
 typedef struct {
     span head;
@@ -112,30 +123,5 @@ jpwl_status protocol_address(const char *path, struct sockaddr_un *address, jpwl
 
 /* Lets a frame or two fit in the socket, if the system allows, so that one call can write it. */
 void protocol_widen_socket(int fd);
-
-/* An inbox reads messages from a socket, each straight into the memory where it will stay. It
- * never reads past the end of a message, so polling the socket tells whether another has begun. */
-
-/* Set `payload_limit`, and `pool` if there is one, and zero the rest. */
-typedef struct {
-    size_t payload_limit; /* a larger payload is read and thrown away */
-    memory_pool *pool;    /* for payloads */
-    bool greeted;         /* the first message was a HELLO, or the ERROR that turns a client away */
-    uint8_t header[MESSAGE_HEADER_SIZE];
-    uint64_t received; /* of the current message, header included */
-    message partial;
-} inbox;
-
-/* Reads without blocking. On success the caller owns `*complete`, which has passed
- * message_check(). Returns JPWL_ERR_AGAIN if more is to come, and JPWL_ERR_CLOSED if the peer has
- * finished. After any other failure the stream cannot be followed further. */
-jpwl_status inbox_read(inbox *self, int fd, message *complete, jpwl_error *error);
-
-static inline bool inbox_is_midway(const inbox *self)
-{
-    return self->received > 0;
-}
-
-void inbox_free(inbox *self);
 
 #endif

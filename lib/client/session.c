@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/reader.h"
 
 /* The JPWL form of a frame fits its matrix, which no channel lets be larger than this. */
 #define LARGEST_PAYLOAD ((size_t)1 << 31)
@@ -106,11 +107,13 @@ static jpwl_status send_parts(session *self, span head, span payload, nanosecond
 jpwl_status session_send(session *self, buffer head, span payload, nanoseconds deadline,
                          jpwl_error *error)
 {
-    if (head.failed) {
-        buffer_free(&head);
-        return error_memory(error);
+    bool is_shared = head_share_payload(&head, payload, self->shared);
+    jpwl_status status = head.failed ? error_memory(error)
+                                     : send_parts(self, buffer_span(&head),
+                                                  is_shared ? (span){0} : payload, deadline, error);
+    if (is_shared && (head.failed || status == JPWL_ERR_AGAIN)) {
+        shared_buffer_release(self->shared);
     }
-    jpwl_status status = send_parts(self, buffer_span(&head), payload, deadline, error);
     buffer_free(&head);
     return status;
 }
@@ -204,7 +207,8 @@ static jpwl_status unless_closed(jpwl_status status)
 jpwl_status session_begin(session *self, const char *socket_path, const buffer *head,
                           nanoseconds deadline, jpwl_error *error)
 {
-    *self = (session){.fd = -1, .incoming.payload_limit = LARGEST_PAYLOAD};
+    *self =
+        (session){.fd = -1, .incoming = {.payload_limit = LARGEST_PAYLOAD, .awaits_buffer = true}};
     if (head->failed) {
         return error_memory(error);
     }
@@ -252,6 +256,7 @@ void session_close(session *self)
     if (self->fd >= 0) {
         close(self->fd);
     }
+    shared_buffer_unmap(self->shared);
     inbox_free(&self->incoming);
     buffer_free(&self->unsent);
     *self = (session){.fd = -1};
@@ -278,6 +283,19 @@ jpwl_status jpwl_report_fetch(const char *socket_path, jpwl_report_format format
 /* A reconnector tries its next step this often: about once a frame at video rates. */
 #define STEP_INTERVAL (50 * MILLISECOND)
 
+/* The daemon's offer of a shared buffer, if it makes one, comes before READY. */
+static void use_offered_buffer(reconnector *self)
+{
+    inbox *incoming = &self->daemon.incoming;
+    bool subscribes = peek_u16(buffer_span(&self->request), 0) == MESSAGE_SUBSCRIBE;
+    *(subscribes ? &incoming->shared : &self->daemon.shared) = incoming->offered;
+    incoming->offered = NULL;
+    incoming->awaits_buffer = false;
+    if (incoming->shared) {
+        shared_buffer_release(incoming->shared);
+    }
+}
+
 /* Notes what the daemon has said of the channel, and frees the message. */
 static void take_ready(reconnector *self, message *ready)
 {
@@ -285,11 +303,13 @@ static void take_ready(reconnector *self, message *ready)
     self->max_frame_size = limit ? limit : JPWL_MAX_FRAME_SIZE;
     self->has_streams = message_uint(ready, FIELD_STREAMS);
     message_free(ready);
+    use_offered_buffer(self);
 }
 
 jpwl_status reconnector_open(reconnector *self, session_request request, jpwl_error *error)
 {
     *self = (reconnector){.timer = -1};
+    head_put_uint(&request.head, FIELD_BUFFER, 1);
     buffer_put(&self->request, buffer_span(&request.head));
     request.head.failed |= self->request.failed;
     message ready;

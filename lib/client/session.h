@@ -2,12 +2,13 @@
 #ifndef CLIENT_SESSION_H
 #define CLIENT_SESSION_H
 
-#include "client/protocol.h"
+#include "client/inbox.h"
 
 typedef struct {
     int fd;
     inbox incoming;
-    buffer unsent; /* the end of a message whose time ran out halfway */
+    shared_buffer *shared; /* for payloads to the daemon */
+    buffer unsent;         /* the end of a message whose time ran out halfway */
     size_t unsent_at;
 } session;
 

@@ -12,7 +12,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "client/protocol.h"
+#include "client/inbox.h"
 #include "tests/client/mock.h"
 
 static jpwl_publisher *open_publisher(span script, int *peer)

@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "base/util.h"
-#include "client/protocol.h"
+#include "client/inbox.h"
 
 #define HELLO "JP\0\0\0\0\0\0"
 
