@@ -57,6 +57,7 @@ include scripts/Makefile.inc
 include systemd/Makefile.inc
 include wireshark/Makefile.inc
 include tests/Makefile.inc
+include tests/base/Makefile.inc
 include tests/bench/Makefile.inc
 include tests/block/Makefile.inc
 include tests/call/Makefile.inc

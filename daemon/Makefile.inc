@@ -1,3 +1,8 @@
+# The transports and the rest of the daemon both use it.
+noinst_LTLIBRARIES += libtimer.la
+libtimer_la_SOURCES = daemon/runtime/timer.c daemon/runtime/timer.h
+libtimer_la_CPPFLAGS = $(AM_CPPFLAGS) $(UV_CFLAGS)
+
 # All of jpwld but main(), so that tests can link the parts that they need.
 noinst_LTLIBRARIES += libdaemon.la
 libdaemon_la_SOURCES = \
@@ -17,7 +22,6 @@ libdaemon_la_SOURCES = \
 	daemon/runtime/log.c daemon/runtime/log.h \
 	daemon/runtime/process.c daemon/runtime/process.h \
 	daemon/runtime/systemd.c daemon/runtime/systemd.h \
-	daemon/runtime/timer.c daemon/runtime/timer.h \
 	daemon/server/client.c daemon/server/client.h \
 	daemon/server/connection.c daemon/server/connection.h \
 	daemon/server/publisher.c daemon/server/publisher.h \
@@ -28,7 +32,7 @@ libdaemon_la_SOURCES = \
 	daemon/server/subscriber.c daemon/server/subscriber.h \
 	daemon/service.c daemon/service.h
 libdaemon_la_CPPFLAGS = $(AM_CPPFLAGS) $(CAP_CFLAGS) $(SYSTEMD_CFLAGS) $(UV_CFLAGS)
-libdaemon_la_LIBADD = $(CAP_LIBS) $(SYSTEMD_LIBS) $(UV_LIBS)
+libdaemon_la_LIBADD = libtimer.la $(CAP_LIBS) $(SYSTEMD_LIBS) $(UV_LIBS)
 
 sbin_PROGRAMS += jpwld
 jpwld_SOURCES = daemon/main.c

@@ -11,9 +11,9 @@
 
 #ifdef __GLIBC__
 
-/* By default glibc maps each frame-sized block, faults it in page by page and unmaps it again,
- * which costs more than protecting the frame. Raised thresholds keep such blocks for the next
- * frame. Other C libraries are left as they are. */
+/* Frames are kept in a pool (base/pool.h), but splitting one into layers takes many other blocks.
+ * By default glibc returns those after each frame and faults them in again, which doubled the
+ * sender's time. Raised thresholds keep them. Other C libraries are left as they are. */
 #define LARGEST_KEPT_BLOCK (32 << 20) /* the most that glibc allows */
 #define KEPT_PER_HEAP LARGEST_KEPT_BLOCK
 #define KEPT_WHILE_TRIMMING (128 << 10) /* glibc's default M_TRIM_THRESHOLD */

@@ -1,5 +1,9 @@
 /* A one-shot timer on a timerfd with CLOCK_MONOTONIC. libuv's timers count milliseconds, which
- * is too coarse for pacing: one is about 60 kB at 500 Mbit/s. */
+ * is too coarse for pacing: one is about 60 kB at 500 Mbit/s.
+ *
+ * These timers also fire in the order of their deadlines when the process has been stalled. So a
+ * transport that reads on one does so before a channel's later timer takes the datagrams for lost.
+ * One of libuv's would fire last. */
 #ifndef DAEMON_RUNTIME_TIMER_H
 #define DAEMON_RUNTIME_TIMER_H
 

@@ -1,6 +1,6 @@
 noinst_LTLIBRARIES += libtransport.la
 libtransport_la_CPPFLAGS = $(AM_CPPFLAGS) $(CAP_CFLAGS) $(MNL_CFLAGS) $(UV_CFLAGS)
-libtransport_la_LIBADD = $(CAP_LIBS) $(MNL_LIBS) $(UV_LIBS)
+libtransport_la_LIBADD = libtimer.la $(CAP_LIBS) $(MNL_LIBS) $(UV_LIBS)
 libtransport_la_SOURCES = \
 	daemon/transport/attachment.c daemon/transport/attachment.h \
 	daemon/transport/capabilities.c daemon/transport/capabilities.h \

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "daemon/runtime/timer.h"
 #include "daemon/transport/endpoint.h"
 #include "daemon/transport/next_hop.h"
 #include "daemon/transport/udp_batch.h"
@@ -28,7 +29,8 @@ typedef struct {
     transport base;
     udp_socket socket;
     uv_poll_t poll;
-    uv_timer_t deferred_read;
+    timer *deferred_read; /* NULL until it is needed */
+    bool is_deferring;
     int watched;          /* the poll's events */
     udp_buffers *buffers; /* NULL if it only sends */
     udp_history history;
@@ -44,7 +46,7 @@ static void on_ready(uv_poll_t *poll, int status, int events);
 /* UV_DISCONNECT never happens, but libuv reports errors only while some event is watched. */
 static void watch(udp_transport *self)
 {
-    bool reads = self->buffers && !uv_is_active((uv_handle_t *)&self->deferred_read);
+    bool reads = self->buffers && !self->is_deferring;
     int events = (reads ? UV_READABLE : UV_DISCONNECT) | (self->wants_room ? UV_WRITABLE : 0);
     if (events != self->watched) {
         self->watched = events;
@@ -52,19 +54,26 @@ static void watch(udp_transport *self)
     }
 }
 
-/* In milliseconds. It is 0 unless one wake-up would stand for at least two. */
-static uint64_t time_to_defer(const udp_transport *self)
+static void read_datagrams(void *context);
+
+/* Defers the next read if one wake-up would then stand for at least two. */
+static void schedule_read(udp_transport *self, read_deferral asked)
 {
-    read_deferral asked = self->history.deferral;
-    nanoseconds time = MIN(elapsed(clock_now(), asked.until),
-                           asked.gap * (self->socket.receive_buffer / BUFFER_PER_DEFERRED));
-    return time >= 2 * MAX(asked.gap, ARRIVAL_RESOLUTION) ? time / MILLISECOND : 0;
+    nanoseconds now = clock_now();
+    size_t room = self->socket.receive_buffer / BUFFER_PER_DEFERRED;
+    nanoseconds pause = MIN(elapsed(now, asked.until), asked.gap * room);
+    self->is_deferring = pause >= 2 * MAX(asked.gap, ARRIVAL_RESOLUTION) &&
+                         (self->deferred_read || timer_open(self->base.loop, read_datagrams, self,
+                                                            &self->deferred_read, NULL) == JPWL_OK);
+    if (self->deferred_read) {
+        timer_set(self->deferred_read, self->is_deferring ? now + pause : NEVER);
+    }
+    watch(self);
 }
 
-static void on_deferred_read(uv_timer_t *timer);
-
-static void read_datagrams(udp_transport *self)
+static void read_datagrams(void *context)
 {
+    udp_transport *self = context;
     size_t total = 0;
     size_t batch;
     self->history.deferral = (read_deferral){0};
@@ -72,21 +81,9 @@ static void read_datagrams(udp_transport *self)
         batch = udp_batch_receive(self->socket.fd, self->buffers, &self->base, &self->history);
         total += batch;
     } while (batch > 0 && total < DATAGRAMS_PER_WAKEUP && self->socket.fd >= 0);
-    if (self->socket.fd < 0) {
-        return;
+    if (self->socket.fd >= 0) {
+        schedule_read(self, batch > 0 ? (read_deferral){0} : self->history.deferral);
     }
-    uint64_t pause = batch > 0 ? 0 : time_to_defer(self);
-    if (pause > 0) {
-        uv_timer_start(&self->deferred_read, on_deferred_read, pause, 0);
-    } else {
-        uv_timer_stop(&self->deferred_read);
-    }
-    watch(self);
-}
-
-static void on_deferred_read(uv_timer_t *timer)
-{
-    read_datagrams(timer->data);
 }
 
 /* Returns whether any came by ICMP. Of those, "too big" only makes the kernel note the MTU. */
@@ -265,23 +262,18 @@ static const char *udp_mode(const transport *base)
     return uses_gso(self) ? "udp (gso)" : "udp";
 }
 
-static void on_timer_closed(uv_handle_t *timer)
+static void on_closed(uv_handle_t *poll)
 {
-    udp_transport *self = timer->data;
+    udp_transport *self = poll->data;
     udp_buffers_release(self->buffers);
     free(self);
-}
-
-static void on_poll_closed(uv_handle_t *poll)
-{
-    uv_close((uv_handle_t *)&((udp_transport *)poll->data)->deferred_read, on_timer_closed);
 }
 
 static void udp_close(transport *base)
 {
     udp_transport *self = (udp_transport *)base;
-    uv_timer_stop(&self->deferred_read);
-    uv_close((uv_handle_t *)&self->poll, on_poll_closed);
+    timer_close(self->deferred_read);
+    uv_close((uv_handle_t *)&self->poll, on_closed);
     close(self->socket.fd);
     self->socket.fd = -1;
 }
@@ -305,8 +297,7 @@ static jpwl_status open_socket(udp_transport *self, jpwl_error *error)
         close(self->socket.fd);
         return error_set(error, JPWL_ERR_SYSTEM, "cannot poll a socket: %s", uv_strerror(failure));
     }
-    uv_timer_init(self->base.loop, &self->deferred_read);
-    self->poll.data = self->deferred_read.data = self;
+    self->poll.data = self;
     return JPWL_OK;
 }
 

@@ -8,9 +8,11 @@
 
 #include "daemon/transport/endpoint.h"
 
-/* The receive buffer holds about six cinema frames of 1.3 MB (250 Mbit/s at 24 frames a second)
- * while the event loop is delayed. It uses memory only while filled. */
-#define RECEIVE_BUFFER_SIZE (8 << 20)
+/* The kernel doubles this figure, which then holds 80 ms of a stream of 5 Gbit/s with its parity. A
+ * virtual machine took up to 60 ms to fault in the memory for the first frames of such a stream,
+ * and an overflow feeds itself: each damaged frame keeps its memory for `latency`, so the next
+ * needs more. The buffer uses memory only while filled. */
+#define RECEIVE_BUFFER_SIZE (32 << 20)
 
 /* On a slow interface the send buffer is a queue that delays every frame, so it is small. The
  * kernel doubles this figure, which makes room for four GSO messages, and wakes the sender when

@@ -27,7 +27,7 @@
 #define REPORT_LIFETIME (5 * SECOND)
 
 /* No datagram is left unread for longer, as it may be a side stream's, or come from a sender that
- * has sped up. The value is a judgement: it saves two thirds of the wake-ups of a cinema frame. */
+ * has sped up. The value is a judgement: it saves over half of the wake-ups of a cinema frame. */
 #define LONGEST_UNREAD (6 * MILLISECOND)
 
 #define ONLY_SMALL_DATAGRAMS                                                                       \
@@ -349,8 +349,9 @@ nanoseconds receiver_may_wait_until(const receiver *self, nanoseconds *gap)
 {
     const reorder_buffer *current = self->current;
     *gap = datagram_gap(current->pace);
-    nanoseconds needed = MIN(reorder_next_need(current), receiver_deadline(self));
-    return MIN(elapsed(BURST_TIME, needed), current->last_heard + LONGEST_UNREAD);
+    nanoseconds before_deadline = elapsed(BURST_TIME, receiver_deadline(self));
+    return MIN(MIN(reorder_next_need(current), before_deadline),
+               current->last_heard + LONGEST_UNREAD);
 }
 
 bool receiver_is_drained(const receiver *self)

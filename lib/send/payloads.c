@@ -169,10 +169,11 @@ static jpwl_status fill_matrix(frame_plan *plan, uint8_t *stream, coded_frame *c
 jpwl_status payloads_write(frame_plan *plan, memory_pool *memory, coded_frame *coded,
                            jpwl_error *error)
 {
-    uint8_t *stream = pool_take(memory, plan->laid_out.size);
+    /* Only its headers are touched, so huge pages would waste memory. */
+    uint8_t *stream = malloc(plan->laid_out.size);
     jpwl_status status = stream && matrix_create(plan->shape, memory, &coded->cells)
                              ? fill_matrix(plan, stream, coded, error)
                              : error_memory(error);
-    pool_release(stream);
+    free(stream);
     return status;
 }

@@ -14,8 +14,8 @@
 #define IDLE_WAIT_MS 1800000
 #define WINDOW_PACKETS 65536
 #define SRT_BUFFER_SIZE (48 << 20)
-#define UDP_BUFFER_SIZE (8 << 20) /* as much as jpwld takes */
-#define LEAST_BANDWIDTH 125e6     /* bytes a second: libsrt's own default */
+#define UDP_BUFFER_SIZE (32 << 20) /* as much as jpwld takes */
+#define LEAST_BANDWIDTH 125e6      /* bytes a second: libsrt's own default */
 
 static SRTSOCKET listener;
 static SRTSOCKET caller;

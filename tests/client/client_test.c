@@ -9,6 +9,7 @@
 #include <jpwl/client.h>
 #include <poll.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -88,6 +89,112 @@ static void a_frame_is_taken_whole_or_not_at_all(void **state)
     assert_int_equal(jpwl_publisher_events(publisher), POLLIN);
     jpwl_publisher_close(publisher);
     close(peer);
+}
+
+static uint8_t large_frame[SHARED_BUFFER_LEAST];
+
+/* Returns whether the next FRAME, which must be `large_frame`, came through the shared buffer. */
+static bool expect_large_frame(inbox *in, int peer, uint8_t first_byte)
+{
+    message got = {0};
+    while (got.type != MESSAGE_FRAME) {
+        message_free(&got);
+        assert_int_equal(inbox_read(in, peer, &got, NULL), JPWL_OK);
+    }
+    assert_true(got.payload.size == sizeof(large_frame) && got.payload.data[0] == first_byte);
+    bool is_shared = message_uint(&got, FIELD_SHARED_SIZE) > 0;
+    message_free(&got);
+    return is_shared;
+}
+
+static jpwl_status send_large_frame(jpwl_publisher *publisher, uint8_t first_byte)
+{
+    large_frame[0] = first_byte;
+    return jpwl_publisher_send(publisher, large_frame, sizeof(large_frame), 0, NULL);
+}
+
+static void a_publisher_uses_the_shared_buffer_while_it_is_free(void **state)
+{
+    (void)state;
+    int memfd = shared_buffer_create();
+    inbox in = {.payload_limit = SIZE_MAX, .shared = shared_buffer_map(memfd)};
+    shared_buffer_release(in.shared);
+    mock daemon;
+    mock_start_sharing(&daemon, memfd);
+    jpwl_publisher *publisher;
+    assert_int_equal(jpwl_publisher_open(daemon.path, "tv", JPWL_FOREVER, &publisher, NULL),
+                     JPWL_OK);
+    int peer = mock_finish(&daemon);
+    assert_true(send_large_frame(publisher, 1) == JPWL_OK &&
+                send_large_frame(publisher, 2) == JPWL_OK);
+    assert_true(expect_large_frame(&in, peer, 1));
+    assert_false(expect_large_frame(&in, peer, 2));
+    assert_int_equal(send_large_frame(publisher, 3), JPWL_OK);
+    assert_true(expect_large_frame(&in, peer, 3));
+
+    /* A frame that is not taken, as the socket is full, leaves the buffer free. */
+    const size_t too_large = 24 << 20;
+    void *filler = calloc(1, too_large);
+    assert_int_equal(jpwl_publisher_send(publisher, filler, too_large, 0, NULL), JPWL_OK);
+    free(filler);
+    assert_int_equal(send_large_frame(publisher, 4), JPWL_ERR_AGAIN);
+    assert_true(shared_buffer_write(in.shared, (span){large_frame, sizeof(large_frame)}));
+    jpwl_publisher_close(publisher);
+    inbox_free(&in);
+    close(peer);
+    close(memfd);
+}
+
+static jpwl_subscriber *subscribe_sharing(int memfd, int *peer)
+{
+    mock daemon;
+    mock_start_sharing(&daemon, memfd);
+    jpwl_subscriber *subscriber;
+    assert_int_equal(
+        jpwl_subscriber_open(daemon.path, "tv", JPWL_FORM_PLAIN, JPWL_FOREVER, &subscriber, NULL),
+        JPWL_OK);
+    *peer = mock_finish(&daemon);
+    return subscriber;
+}
+
+static void a_delivery_from_the_shared_buffer_is_the_subscribers_own(void **state)
+{
+    (void)state;
+    int memfd = shared_buffer_create();
+    shared_buffer *shared = shared_buffer_map(memfd);
+    int peer;
+    jpwl_subscriber *subscriber = subscribe_sharing(memfd, &peer);
+    jpwl_delivery *deliveries[2];
+    for (uint8_t i = 0; i < 2; i++) {
+        large_frame[0] = i;
+        buffer head = head_new(MESSAGE_DELIVERY, sizeof(large_frame));
+        assert_true(head_share_payload(&head, (span){large_frame, sizeof(large_frame)}, shared));
+        assert_int_equal(write(peer, head.data, head.size), head.size);
+        buffer_free(&head);
+        assert_int_equal(jpwl_subscriber_receive(subscriber, 0, &deliveries[i], NULL), JPWL_OK);
+    }
+    jpwl_subscriber_close(subscriber);
+    for (size_t i = 0; i < 2; i++) {
+        assert_int_equal(jpwl_delivery_size(deliveries[i]), sizeof(large_frame));
+        assert_int_equal(jpwl_delivery_data(deliveries[i])[0], i);
+        jpwl_delivery_free(deliveries[i]);
+    }
+    shared_buffer_unmap(shared);
+    close(peer);
+    close(memfd);
+}
+
+static void a_buffer_that_could_shrink_is_not_used(void **state)
+{
+    (void)state;
+    int memfd = memfd_create("unsealed", 0);
+    assert_int_equal(ftruncate(memfd, 2 * SHARED_BUFFER_CAPACITY), 0);
+    int peer;
+    jpwl_subscriber_close(subscribe_sharing(memfd, &peer));
+    uint8_t is_free = 1;
+    assert_true(pread(memfd, &is_free, 1, 0) == 1 && !is_free);
+    close(peer);
+    close(memfd);
 }
 
 static void a_message_is_pending_until_its_last_receipt(void **state)
@@ -264,6 +371,9 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(opening_says_what_went_wrong),
         cmocka_unit_test(a_frame_is_taken_whole_or_not_at_all),
+        cmocka_unit_test(a_publisher_uses_the_shared_buffer_while_it_is_free),
+        cmocka_unit_test(a_delivery_from_the_shared_buffer_is_the_subscribers_own),
+        cmocka_unit_test(a_buffer_that_could_shrink_is_not_used),
         cmocka_unit_test(a_message_is_pending_until_its_last_receipt),
         cmocka_unit_test(a_receipt_tells_of_the_link_if_the_daemon_does),
         cmocka_unit_test(a_subscriber_skips_what_a_later_daemon_adds),

@@ -15,10 +15,14 @@ typedef struct {
     int listener;
     int peer;
     span script; /* what it sends to whoever connects */
+    int memfd;   /* that it offers after HELLO, or -1 */
     pthread_t greeter;
 } mock;
 
 void mock_start(mock *self, span script);
+
+/* The script is then HELLO, a BUFFER message with `memfd`, and READY. */
+void mock_start_sharing(mock *self, int memfd);
 
 /* Returns the daemon's end of the connection, or -1. */
 int mock_finish(mock *self);

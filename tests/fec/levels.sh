@@ -8,3 +8,6 @@ for level in isal avx2; do
     fi
     JPWL_KERNELS=$level "${top_builddir:?}/tests/fec/rs_test"
 done
+if grep -qw gfni /proc/cpuinfo; then
+    JPWL_KERNELS=gfni-avx2 "$top_builddir/tests/fec/rs_test"
+fi

@@ -1,6 +1,7 @@
 #include <stdio.h>
 
 #include "fec/gf.h"
+#include "fec/rs_erasures.h"
 #include "fec/rs_region.h"
 #include "tests/support/libfec.h"
 #include "tests/support/unit.h"
@@ -64,6 +65,21 @@ static void test_regions_match_libfec(void **state)
             assert_memory_equal(parity + i * rs_parity(code), expected, rs_parity(code));
         }
         free_rs_char(codec);
+    }
+}
+
+static void test_the_encoders_locator_is_that_of_erased_parity(void **state)
+{
+    (void)state;
+    for (unsigned parity = 1; parity < RS_MAX_N; parity++) {
+        uint8_t states[RS_MAX_N];
+        memset(states, ROW_CLEAN, sizeof(states));
+        memset(states, ROW_MISSING, parity);
+        erasure_pattern expected;
+        erasure_pattern_init(&expected, RS_MAX_N, states, ROW_CLEAN);
+        rs_solver encoder;
+        rs_solver_init_encoding(&encoder, (rs_code){RS_MAX_N, (uint8_t)(RS_MAX_N - parity)});
+        assert_memory_equal(encoder.pattern.log_g, expected.log_g, RS_MAX_N);
     }
 }
 
@@ -235,6 +251,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_known_answers),
         cmocka_unit_test(test_regions_match_libfec),
+        cmocka_unit_test(test_the_encoders_locator_is_that_of_erased_parity),
         cmocka_unit_test(test_erasures_up_to_the_parity),
         cmocka_unit_test(test_erasures_at_the_last_points),
         cmocka_unit_test(test_one_wrong_byte_anywhere_is_noticed),

@@ -95,6 +95,72 @@ static void test_a_whole_frame_does_not_wait(void **state)
     assert_int_equal(receiver_count(self->to)->datagrams_expected, 2 * first->count);
 }
 
+/* Plays a frame's datagrams `gap` apart but for the first `lost`, and reads them only when the
+ * receiver needs them. Returns how many reads that took until the frame came out, which was then.
+ */
+static unsigned read_when_needed(bench *self, const datagram_set *set, size_t lost, nanoseconds gap,
+                                 bool defers)
+{
+    nanoseconds start = self->now;
+    unsigned reads = 0;
+    received_frame frame;
+    for (size_t next = lost; !wire_poll(self->to, self->now, &frame); reads++) {
+        require(next < set->count);
+        nanoseconds until = defers ? receiver_may_wait_until(self->to, &(nanoseconds){0}) : 0;
+        self->now = MAX(start + next * gap, until);
+        for (; next < set->count && start + next * gap <= self->now; next++) {
+            assert_succeeds(
+                receiver_accept(self->to, wire_datagram(set, next), start + next * gap, &error));
+        }
+    }
+    assert_true(frame.state <= JPWL_FRAME_CORRECTED);
+    received_frame_free(&frame);
+    return reads;
+}
+
+static void test_unread_datagrams_do_not_delay_a_frame(void **state)
+{
+    bench *self = *state;
+    buffer_free(&self->frame);
+    self->frame = frame_make((recipe){.width = 640, .height = 480});
+    self->profile.mtu = 256; /* for several blocks */
+    self->sets[0] = wire_send(
+        self->from, wire_encode(&self->profile, buffer_span(&self->frame), 40 * MILLISECOND),
+        &self->now);
+    const datagram_set *set = &self->sets[self->set_count++];
+    parsed_datagram first;
+    assert_succeeds(datagram_read(wire_datagram(set, 0), NULL, &first, &error));
+    assert_true(first.header.shape.blocks > 1);
+    for (size_t lost = 0; lost <= 3; lost += 3) {
+        unsigned reads[2];
+        nanoseconds times[2];
+        for (size_t defers = 0; defers < 2; defers++) {
+            receiver_free(self->to);
+            self->to = receiver_new(&self->profile, NULL);
+            self->now = SECOND;
+            reads[defers] =
+                read_when_needed(self, set, lost, datagram_gap(first.header.pace), defers);
+            times[defers] = self->now;
+        }
+        assert_int_equal(times[1], times[0]);
+        assert_true(reads[1] < reads[0] / 8);
+    }
+}
+
+static void test_nothing_is_left_unread_while_a_frame_lacks_datagrams(void **state)
+{
+    bench *self = *state;
+    const datagram_set *damaged = send_by(self, self->from);
+    const datagram_set *next = send_by(self, self->from);
+    nanoseconds gap;
+    deliver(self, damaged, damaged->count / 2, damaged->count / 2 + 1);
+    assert_true(receiver_may_wait_until(self->to, &gap) > self->now);
+    deliver(self, damaged, damaged->count - 1, SIZE_MAX);
+    assert_int_equal(receiver_may_wait_until(self->to, &gap), 0);
+    deliver(self, next, 0, 1);
+    assert_int_equal(receiver_may_wait_until(self->to, &gap), 0);
+}
+
 static void test_a_damaged_frame_waits_for_the_latency(void **state)
 {
     bench *self = *state;
@@ -404,6 +470,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         BENCH_TEST(test_a_whole_frame_does_not_wait),
+        BENCH_TEST(test_unread_datagrams_do_not_delay_a_frame),
+        BENCH_TEST(test_nothing_is_left_unread_while_a_frame_lacks_datagrams),
         BENCH_TEST(test_a_damaged_frame_waits_for_the_latency),
         BENCH_TEST(test_the_wait_follows_the_senders_pace),
         BENCH_TEST(test_reordering_and_duplicates),

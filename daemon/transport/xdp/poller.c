@@ -12,7 +12,9 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "base/clock.h"
 #include "base/util.h"
+#include "daemon/runtime/timer.h"
 #include "daemon/transport/transport.h"
 
 #define PERIOD_MS (ARRIVAL_RESOLUTION / MILLISECOND)
@@ -37,7 +39,7 @@ struct poller {
     ring_reader *read; /* NULL once closed */
     void *context;
     uv_poll_t readable;
-    uv_timer_t timer;
+    timer *timer;
     uv_idle_t idle;
     unsigned open_handles;
     poller_state state;
@@ -56,9 +58,9 @@ static void on_readable(uv_poll_t *readable, int status, int events)
     read_ring(readable->data);
 }
 
-static void on_timer(uv_timer_t *timer)
+static void on_timer(void *context)
 {
-    read_ring(timer->data);
+    read_ring(context);
 }
 
 /* It is recv() that runs the driver's NAPI poll. epoll would do so only under a sysctl. */
@@ -72,14 +74,11 @@ static void on_idle(uv_idle_t *idle)
 static void enter(poller *self, poller_state state)
 {
     uv_poll_stop(&self->readable);
-    uv_timer_stop(&self->timer);
     uv_idle_stop(&self->idle);
     self->state = state;
     if (state == WAITING) {
         uv_poll_start(&self->readable, UV_READABLE, on_readable);
-    } else if (state == TIMED) {
-        uv_timer_start(&self->timer, on_timer, PERIOD_MS, PERIOD_MS);
-    } else {
+    } else if (state == BUSY) {
         uv_idle_start(&self->idle, on_idle);
     }
 }
@@ -87,7 +86,7 @@ static void enter(poller *self, poller_state state)
 /* Notes that a reading took `count` packets, and returns the state for the next. */
 static poller_state follow_stream(poller *self, unsigned count)
 {
-    uint64_t now = uv_now(self->timer.loop);
+    uint64_t now = uv_now(self->idle.loop);
     if (now - self->last_arrival > (self->polls_busily ? BUSY_PAUSE_MS : RUN_PAUSE_MS)) {
         self->run = 0;
     }
@@ -106,9 +105,13 @@ static void read_ring(poller *self)
 {
     unsigned count = self->read(self->context);
     poller_state next = follow_stream(self, count);
-    if (self->read && next != self->state) {
+    if (!self->read) {
+        return;
+    }
+    if (next != self->state) {
         enter(self, next);
     }
+    timer_set(self->timer, next == TIMED ? clock_now() + ARRIVAL_RESOLUTION : NEVER);
 }
 
 jpwl_status poller_open(uv_loop_t *loop, int socket, ring_reader *read, void *context,
@@ -118,15 +121,20 @@ jpwl_status poller_open(uv_loop_t *loop, int socket, ring_reader *read, void *co
     if (!self) {
         return error_memory(error);
     }
-    *self = (poller){.socket = socket, .read = read, .context = context, .open_handles = 3};
+    *self = (poller){.socket = socket, .read = read, .context = context, .open_handles = 2};
+    jpwl_status status = timer_open(loop, on_timer, self, &self->timer, error);
+    if (status != JPWL_OK) {
+        free(self);
+        return status;
+    }
     int failure = uv_poll_init(loop, &self->readable, socket);
     if (failure) {
+        timer_close(self->timer);
         free(self);
         return error_set(error, JPWL_ERR_SYSTEM, "cannot poll AF_XDP: %s", uv_strerror(failure));
     }
-    uv_timer_init(loop, &self->timer);
     uv_idle_init(loop, &self->idle);
-    self->readable.data = self->timer.data = self->idle.data = self;
+    self->readable.data = self->idle.data = self;
     enter(self, WAITING);
     *opened = self;
     return JPWL_OK;
@@ -144,7 +152,7 @@ void poller_close(poller *self)
 {
     self->read = NULL;
     uv_close((uv_handle_t *)&self->readable, on_closed);
-    uv_close((uv_handle_t *)&self->timer, on_closed);
+    timer_close(self->timer);
     uv_close((uv_handle_t *)&self->idle, on_closed);
 }
 

@@ -38,6 +38,9 @@ static void on_received(void *context, const transport_arrival *arrival, const s
 {
     probe *self = context;
     self->arrival = *arrival;
+    if (arrival->deferral) {
+        *arrival->deferral = self->deferral;
+    }
     self->marked += arrival->is_ce ? count : 0;
     if (self->closes_on_receiving) {
         assert_non_null(self->transport);

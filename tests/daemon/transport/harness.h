@@ -27,6 +27,7 @@ typedef struct {
     size_t warnings;
     char warning[400]; /* the first */
     bool closes_on_receiving;
+    read_deferral deferral; /* that it asks for with each batch */
 } probe;
 
 transport_options sending_to(const char *address, uint16_t port);

@@ -302,6 +302,26 @@ static void tells_when_and_whence_a_batch_came(void **state)
                         "127.0.0.1");
 }
 
+static void reads_are_deferred_as_far_as_the_socket_has_room(void **state)
+{
+    (void)state;
+    open_pair("127.0.0.1");
+    to.deferral = (read_deferral){NEVER, .gap = 1};
+    assert_carries(&from, &to, 1, 100);
+    nanoseconds until = clock_now() + 50 * MILLISECOND;
+    to.deferral = (read_deferral){until, .gap = 10 * MILLISECOND};
+    assert_carries(&from, &to, 1, 100);
+    bool was_in_time = clock_now() + 2 * to.deferral.gap < until;
+    to.deferral = (read_deferral){0};
+    assert_carries(&from, &to, 1, 100);
+    assert_true(clock_now() >= until || !was_in_time);
+    to.deferral = (read_deferral){NEVER, .gap = SECOND};
+    assert_carries(&from, &to, 1, 100);
+    probe_send(&from, 1, 100);
+    uv_run(uv_default_loop(), UV_RUN_NOWAIT);
+    assert_int_equal(to.received, 4);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -310,6 +330,7 @@ int main(void)
         cmocka_unit_test_teardown(omitting_checksums_rules_out_gso, close_pair),
         cmocka_unit_test_teardown(port_unreachable_costs_no_datagram, close_pair),
         cmocka_unit_test_teardown(one_wakeup_leaves_time_for_others, close_pair),
+        cmocka_unit_test_teardown(reads_are_deferred_as_far_as_the_socket_has_room, close_pair),
         cmocka_unit_test_teardown(may_close_while_receiving, close_pair),
         cmocka_unit_test_teardown(names_what_it_cannot_open, close_pair),
         cmocka_unit_test_teardown(ipv6_wildcard_hears_ipv4, close_pair),
