@@ -1,7 +1,8 @@
 /* The library in memory, beside ISA-L and libfec. Prints rows of a Markdown table.
  *
  * Each contender and its peer run in turn, many times; the figure is the median of the ratios of
- * their CPU times. */
+ * their CPU times. With `avx2` after the frame, only the send and receive paths run, and both our
+ * parity kernels and ISA-L's are held to that instruction set. */
 #include <isa-l/erasure_code.h>
 #include <jpwl/codestream.h>
 #include <malloc.h>
@@ -27,6 +28,7 @@ typedef struct {
     link_profile profile;
     memory_pool *memory;
     const kernel_set *level;
+    void (*encode_by_isal)(int, int, int, uint8_t *, uint8_t **, uint8_t **);
     uint8_t *block; /* PEER_CODE's rows, for the kernels */
     uint8_t logs[RS_MAX_N][256];
     uint8_t tables[RS_MAX_N * 64 * 32];
@@ -77,8 +79,8 @@ static void run_isal(bench *self)
     list_rows(self, rows);
     for (size_t left = self->frame.size / PEER_CODE.k, width; left > 0; left -= width) {
         width = MIN(left, PEER_WIDTH);
-        ec_encode_data((int)MAX(width, 64), PEER_CODE.k, (int)rs_parity(PEER_CODE), self->tables,
-                       rows, rows + PEER_CODE.k);
+        self->encode_by_isal((int)MAX(width, 64), PEER_CODE.k, (int)rs_parity(PEER_CODE),
+                             self->tables, rows, rows + PEER_CODE.k);
     }
 }
 
@@ -249,7 +251,6 @@ static void run_repair(bench *self)
 
 static void report_kernels(bench *self)
 {
-    prepare_kernels(self);
     for (unsigned level = 1; (self->level = kernels_level(level)); level++) {
         char what[64];
         snprintf(what, sizeof(what), "Parity kernel `%s`, RS(240,192)", self->level->name);
@@ -257,30 +258,63 @@ static void report_kernels(bench *self)
     }
 }
 
+static void report_path(bench *self, const char *path, contender *ours, const char *peer_name)
+{
+    char what[64];
+    snprintf(what, sizeof(what), "%s, `%s`", path, kernels_get()->name);
+    report(self, what, ours, peer_name, run_isal);
+}
+
+static void report_paths(bench *self, const char *peer_name)
+{
+    report_path(self, "Send path, frame to datagrams", run_sender, peer_name);
+    record_datagrams(self, (link_emulator){.loss = 0.05});
+    report_path(self, "Receive path at 5% loss", run_receiver, peer_name);
+    record_datagrams(self, (link_emulator){0});
+    report_path(self, "Receive path with no loss", run_receiver, peer_name);
+}
+
+static void report_stored_frames(bench *self)
+{
+    prepare_words(self, PEER_CODE, 1e-4);
+    report(self, "Correction at a bit error rate of 1e-4, RS(240,192)", run_corrector, "libfec",
+           run_libfec_decoder);
+    prepare_words(self, SHORT_CODE, 0);
+    report(self, "`jpwl_protect`, RS(40,32)", run_protect, "libfec", run_libfec_encoder);
+    report(self, "`jpwl_repair`, RS(40,32)", run_repair, "libfec", run_libfec_decoder);
+}
+
+static void hold_to_avx2(bench *self)
+{
+    setenv("JPWL_KERNELS", "avx2", true);
+    bench_check(strcmp(kernels_get()->name, "avx2") == 0, "this processor has no AVX2");
+#ifdef __x86_64__
+    self->encode_by_isal = ec_encode_data_avx2;
+#else
+    (void)self;
+#endif
+}
+
 int main(int argc, char **argv)
 {
-    static bench self;
-    bench_check(argc == 2, "usage: coding CINEMA_FRAME");
-    /* As in the daemon, frame-sized buffers are reused instead of being mapped each time. */
+    static bench self = {.encode_by_isal = ec_encode_data};
+    bool is_held = argc == 3 && strcmp(argv[2], "avx2") == 0;
+    bench_check(argc == 2 || is_held, "usage: coding CINEMA_FRAME [avx2]");
+    /* As in the daemon, large blocks are reused instead of being mapped each time. */
     mallopt(M_MMAP_THRESHOLD, 32 << 20);
     mallopt(M_TRIM_THRESHOLD, 256 << 20);
+    self.memory = pool_new();
     buffer file = bench_read_file(argv[1]);
     self.frame = buffer_span(&file);
     self.profile = profile_default();
-    self.memory = pool_new();
-    const char *bare = "ISA-L's bare RS(240,192)";
-
+    prepare_kernels(&self);
+    if (is_held) {
+        hold_to_avx2(&self);
+        report_paths(&self, "ISA-L's bare RS(240,192) with AVX2");
+        return 0;
+    }
     report_kernels(&self);
-    report(&self, "Send path, frame to datagrams", run_sender, bare, run_isal);
-    record_datagrams(&self, (link_emulator){.loss = 0.05});
-    report(&self, "Receive path at 5% loss", run_receiver, bare, run_isal);
-    record_datagrams(&self, (link_emulator){0});
-    report(&self, "Receive path with no loss", run_receiver, bare, run_isal);
-    prepare_words(&self, PEER_CODE, 1e-4);
-    report(&self, "Correction at a bit error rate of 1e-4, RS(240,192)", run_corrector, "libfec",
-           run_libfec_decoder);
-    prepare_words(&self, SHORT_CODE, 0);
-    report(&self, "`jpwl_protect`, RS(40,32)", run_protect, "libfec", run_libfec_encoder);
-    report(&self, "`jpwl_repair`, RS(40,32)", run_repair, "libfec", run_libfec_decoder);
+    report_paths(&self, "ISA-L's bare RS(240,192)");
+    report_stored_frames(&self);
     return 0;
 }

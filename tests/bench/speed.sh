@@ -32,9 +32,11 @@ ratio() {
     calculate %.2f "$1 / $2"
 }
 
+# A processor with GFNI or AVX-512 also stands in for one without.
 measure_coding() {
-    if command -v coding >/dev/null; then
-        coding "$cinema"
+    coding "$cinema"
+    if grep -qwE 'gfni|avx512bw' /proc/cpuinfo; then
+        coding "$cinema" avx2
     fi
 }
 
@@ -98,13 +100,18 @@ describe_rate() {
 }
 
 measure_rate() {
-    local ours gain=-
-    find_highest_fps jpwld
-    ours=$highest_fps
-    find_highest_fps srt
-    ((ours == 0 || highest_fps == 0)) || gain=$(ratio "$ours" "$highest_fps")x
-    table_row "Highest rate held for $seconds s with every frame whole: $(describe_rate "$ours")" \
-        "libsrt: $(describe_rate "$highest_fps")" "$gain"
+    local run ours=() theirs=() us them gain=-
+    for ((run = 0; run < runs; run++)); do
+        find_highest_fps jpwld
+        ours+=("$highest_fps")
+        find_highest_fps srt
+        theirs+=("$highest_fps")
+    done
+    note "  The searches ended at ${ours[*]} frames a second, and libsrt's at ${theirs[*]}"
+    us=$(calculate %d "$(median "${ours[@]}")") them=$(calculate %d "$(median "${theirs[@]}")")
+    ((us == 0 || them == 0)) || gain=$(ratio "$us" "$them")x
+    table_row "Highest rate held for $seconds s with every frame whole: $(describe_rate "$us")" \
+        "libsrt: $(describe_rate "$them")" "$gain"
 }
 
 measure_datagrams() {
@@ -200,13 +207,13 @@ describe_frame() {
         "$(jpwl inspect "$1" --json | jq '.packets | length') packets"
 }
 
-# compare_frames SMALL FPS LARGE FPS
+# compare_frames SMALL FPS LARGE FPS: as many of each, so that starting up has the same share in both.
 compare_frames() {
-    local base
-    measure_load start_pair --fps "$2" --frames $(($2 * seconds / 8 + 2)) "$1"
+    local base frames=$((3 * seconds + 2))
+    measure_load start_pair --fps "$2" --frames "$frames" "$1"
     base=$load_cpu
     table_row "A frame of $(describe_frame "$1")" "$load_cost"
-    measure_load start_pair --fps "$4" --frames $(($4 * seconds / 8 + 2)) "$3"
+    measure_load start_pair --fps "$4" --frames "$frames" "$3"
     table_row "A frame of $(describe_frame "$3")" "$load_cost; $(ratio "$load_cpu" "$base")x the CPU"
 }
 

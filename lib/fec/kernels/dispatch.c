@@ -49,34 +49,24 @@ void plain_transpose(const transposition *job)
     }
 }
 
-static kernel_set products_only(const char *name, void (*multiply)(const gf_product *),
-                                void (*transpose)(const transposition *))
-{
-    return (kernel_set){.name = name, .multiply = multiply, .transpose = transpose};
-}
-
 #ifdef __x86_64__
+/* With AVX-512, ISA-L's product is a little faster than our AVX2 one, but the transforms save more
+ * than that: the send path measured twice as fast at our level. */
 static void find_x86_levels(void)
 {
     if (!__builtin_cpu_supports("avx2")) {
         return;
     }
-    bool has_avx512 = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw");
-    kernel_set *isal = &levels[level_count - 1];
-    kernel_set avx2 = {"avx2", avx2_multiply, avx2_transpose, avx2_multiply_groups,
-                       &avx2_transforms};
     avx2_prepare();
-    levels[level_count++] = avx2;
-    if (has_avx512) { /* ISA-L then uses 512-bit registers, so it is preferred */
-        levels[level_count - 1] = *isal;
-        *isal = avx2;
+    levels[level_count++] =
+        (kernel_set){"avx2", avx2_multiply, avx2_transpose, avx2_multiply_groups, &avx2_transforms};
+    if (!__builtin_cpu_supports("gfni")) {
+        return;
     }
-    if (__builtin_cpu_supports("gfni")) {
-        gfni_prepare();
-        levels[level_count++] = (kernel_set){"gfni-avx2", gfni_avx2_multiply, avx2_transpose,
-                                             .transforms = &gfni_avx2_transforms};
-    }
-    if (__builtin_cpu_supports("gfni") && has_avx512) {
+    gfni_prepare();
+    levels[level_count++] = (kernel_set){"gfni-avx2", gfni_avx2_multiply, avx2_transpose,
+                                         .transforms = &gfni_avx2_transforms};
+    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw")) {
         levels[level_count++] = (kernel_set){"gfni-avx512", gfni_avx512_multiply, avx2_transpose,
                                              .transforms = &gfni_avx512_transforms};
     }
@@ -85,9 +75,9 @@ static void find_x86_levels(void)
 
 static void find_levels(void)
 {
-    levels[level_count++] = products_only("c", plain_multiply, plain_transpose);
+    levels[level_count++] = (kernel_set){"c", plain_multiply, .transpose = plain_transpose};
     isal_prepare();
-    levels[level_count++] = products_only("isal", isal_multiply, vector_transpose);
+    levels[level_count++] = (kernel_set){"isal", isal_multiply, .transpose = vector_transpose};
 #ifdef __x86_64__
     find_x86_levels();
 #endif
