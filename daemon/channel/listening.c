@@ -210,21 +210,26 @@ static void send_feedback(listening *self, nanoseconds now)
 
 /* Does all the work that is due, then sets the timer for the next. At the job limit no timer is
  * needed, because each returning job calls this again. */
-static void advance(channel *base)
+static void advance_to(listening *self, nanoseconds now)
 {
-    listening *self = (listening *)base;
-    nanoseconds now = clock_now() + self->clock_offset;
+    channel *base = &self->base;
     bool had_memory = start_jobs(self, now);
     deliver_side_items(self, now);
     had_memory &= deliver_frames(self, now);
     send_feedback(self, now);
     const receiver_counters *counted = receiver_count(self->receiver);
-    meter_note_traffic(&base->recent, now,
+    meter_note_traffic(&base->recent, clock_now(),
                        (meter_traffic){counted->datagram_bytes, counted->datagrams_expected,
                                        counted->datagrams_lost});
     nanoseconds deadline = had_memory ? receiver_deadline(self->receiver) : now + MEMORY_RETRY;
     nanoseconds next_call = calling_advance(&self->call);
     timer_set(base->timer, is_at_job_limit(self) ? next_call : MIN(deadline, next_call));
+}
+
+static void advance(channel *base)
+{
+    listening *self = (listening *)base;
+    advance_to(self, clock_now() + self->clock_offset);
 }
 
 static void on_received(channel *base, const transport_arrival *arrival, const span *datagrams,
@@ -249,7 +254,14 @@ static void on_received(channel *base, const transport_arrival *arrival, const s
     if (warning) {
         log_limited(&self->warnings, "%s: %s", base->config.name, warning);
     }
-    advance(base);
+    /* Later datagrams may still be unread, so what has fallen due since these arrived is left to
+     * the timer. Feedback that was due by then needs the true time, as it tells how long it was
+     * held. */
+    if (receiver_deadline(self->receiver) > arrival->time) {
+        advance_to(self, arrival->time + self->clock_offset);
+    } else {
+        advance(base);
+    }
     /* What comes by another path could make this one's datagrams urgent. */
     if (arrival->deferral && base->config.path_count == 1) {
         read_deferral *next = arrival->deferral;

@@ -94,8 +94,8 @@ static bool write_queue_flush(write_queue *self, int fd)
     return true;
 }
 
-/* After this many requests a client yields to the event loop, so that it cannot starve the
- * others. The value is a judgement. */
+/* After this many requests, or one with a large payload, a client yields to the event loop, so that
+ * it cannot starve the others. The value is a judgement. */
 #define MESSAGES_PER_TURN 8
 
 /* Back-pressure: requests are not read while this much is queued for the client, which bounds
@@ -147,7 +147,8 @@ static void flush(connection *self)
 
 static void read_messages(connection *self)
 {
-    for (int count = 0; count < MESSAGES_PER_TURN && wants_input(self); count++) {
+    bool was_large = false;
+    for (int count = 0; count < MESSAGES_PER_TURN && !was_large && wants_input(self); count++) {
         message request;
         jpwl_error fault;
         jpwl_status status = inbox_read(&self->incoming, self->fd, &request, &fault);
@@ -155,6 +156,7 @@ static void read_messages(connection *self)
             return;
         }
         if (status == JPWL_OK) {
+            was_large = request.payload_size >= SHARED_BUFFER_LEAST;
             self->callbacks.received(self->callbacks.context, &request);
             message_free(&request);
         } else {

@@ -21,8 +21,8 @@
 /* Bounds the retries of one send while ICMP errors keep coming. The value is a judgement. */
 #define ICMP_RETRIES 8
 
-/* Deferred datagrams may take a quarter of the receive buffer, where a driver's page for each is
- * the most that the kernel usually counts. The rest is for a late wake-up, as ever. */
+/* Deferred datagrams may fill a quarter of the receive buffer, which leaves the rest for a late
+ * wake-up. Many drivers use a page of 4 KiB for each, and the kernel counts all of it. */
 #define BUFFER_PER_DEFERRED (4 * 4096)
 
 typedef struct {
@@ -56,11 +56,12 @@ static void watch(udp_transport *self)
 
 static void read_datagrams(void *context);
 
-/* Defers the next read if one wake-up would then stand for at least two. */
+/* Defers the next read if one wake-up would then stand for at least two. No more may wait than one
+ * wake-up reads, or a channel's timer could take the rest for lost. */
 static void schedule_read(udp_transport *self, read_deferral asked)
 {
     nanoseconds now = clock_now();
-    size_t room = self->socket.receive_buffer / BUFFER_PER_DEFERRED;
+    size_t room = MIN(self->socket.receive_buffer / BUFFER_PER_DEFERRED, DATAGRAMS_PER_WAKEUP);
     nanoseconds pause = MIN(elapsed(now, asked.until), asked.gap * room);
     self->is_deferring = pause >= 2 * MAX(asked.gap, ARRIVAL_RESOLUTION) &&
                          (self->deferred_read || timer_open(self->base.loop, read_datagrams, self,

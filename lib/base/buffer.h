@@ -13,8 +13,9 @@ typedef struct {
     size_t size;
     size_t capacity;
     bool failed;
-    memory_pool
-        *pool; /* may be set while `data` is NULL; without one, free() can release `data` too */
+    /* It may be set while `data` is NULL, and buffer_free() clears it. Only without one may a
+     * caller take `data` over and free() it. */
+    memory_pool *pool;
 } buffer;
 
 void buffer_free(buffer *out);

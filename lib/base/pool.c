@@ -4,13 +4,21 @@
 #include "base/pool.h"
 
 #include <pthread.h>
-#include <sanitizer/asan_interface.h>
 #include <stdbool.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/queue.h>
 
 #include "base/util.h"
+
+/* AddressSanitizer is told which bytes are in use, so that it finds the faults that it would in a
+ * block from the heap. */
+#if __has_include(<sanitizer/asan_interface.h>)
+#include <sanitizer/asan_interface.h>
+#else
+#define ASAN_POISON_MEMORY_REGION(start, size) ((void)0)
+#define ASAN_UNPOISON_MEMORY_REGION(start, size) ((void)0)
+#endif
 
 /* Below its default M_MMAP_THRESHOLD, glibc keeps blocks well enough by itself. */
 #define SMALLEST_POOLED ((size_t)128 << 10)
@@ -116,7 +124,7 @@ void pool_close(memory_pool *self)
     }
 }
 
-/* A block of up to twice the size will do, so that frames near the edge of a class share blocks. */
+/* Any block of up to twice the size will do, which includes those of its own class. */
 static block_header *take_pooled(memory_pool *self, size_t size)
 {
     block_header *block;
@@ -127,7 +135,7 @@ static block_header *take_pooled(memory_pool *self, size_t size)
             break;
         }
     }
-    block = block ? block : map_block(size);
+    block = block ? block : map_block(size_class(size));
     self->taken++;
     self->out += block != NULL;
     trim_and_unlock(self);
@@ -142,7 +150,7 @@ void *pool_take(memory_pool *self, size_t size)
     size_t needed = sizeof(block_header) + divide_up(size, POOL_ALIGNMENT) * POOL_ALIGNMENT;
     memory_pool *owner = needed >= SMALLEST_POOLED ? self : NULL;
     block_header *block =
-        owner ? take_pooled(owner, size_class(needed)) : aligned_alloc(POOL_ALIGNMENT, needed);
+        owner ? take_pooled(owner, needed) : aligned_alloc(POOL_ALIGNMENT, needed);
     if (!block) {
         return NULL;
     }

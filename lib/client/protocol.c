@@ -31,7 +31,7 @@ static bool next_field(reader *in, field *next)
 static bool is_integer(unsigned tag)
 {
     bool is_bytes = tag == FIELD_TEXT || tag == FIELD_CHANNEL || tag == FIELD_MESSAGES;
-    return (tag >= FIELD_VERSION && tag <= FIELD_DURATION && !is_bytes) ||
+    return (tag >= FIELD_VERSION && tag <= FIELD_SHARED_SIZE && !is_bytes) ||
            (tag >= FIELD_FIRST_COUNT && tag <= FIELD_LAST_COUNT);
 }
 

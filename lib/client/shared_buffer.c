@@ -11,7 +11,7 @@
 
 /* docs/client-protocol.md specifies this layout. */
 struct shared_buffer {
-    _Atomic uint8_t is_free;
+    _Atomic uint32_t is_free;
     _Alignas(64) uint8_t payload[SHARED_BUFFER_CAPACITY];
 };
 

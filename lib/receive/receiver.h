@@ -48,9 +48,9 @@ side_delivery *receiver_take_side(receiver *self, nanoseconds now);
 /* When time alone will bring the next job, frame, side item or feedback, or NEVER. */
 nanoseconds receiver_deadline(const receiver *self);
 
-/* Until when the datagrams that are about to come, `*gap` apart, can be left unread without
- * delaying a frame or any feedback. It may be in the past. They must then be accepted with the
- * times at which they arrived. */
+/* Until when the datagrams that are about to come, `*gap` apart, can be left unread: if the sender
+ * keeps its pace, they bring no frame or feedback sooner. It may be in the past. They must then be
+ * accepted with the times at which they arrived. */
 nanoseconds receiver_may_wait_until(const receiver *self, nanoseconds *gap);
 
 /* Whether every frame of which anything has arrived has been taken. */

@@ -36,12 +36,12 @@ static void test_frames_of_about_one_size_share_a_block(void **state)
 {
     void *first = pool_take(*state, 2 * MIB + 1000);
     pool_release(first);
-    for (size_t size = MIB + 1000; size < 4 * MIB; size += 300000) {
+    for (size_t size = 2 * MIB; size < 4 * MIB; size += 300000) {
         void *next = pool_take(*state, size);
         assert_ptr_equal(next, first);
         pool_release(next);
     }
-    void *small = pool_take(*state, MIB / 2);
+    void *small = pool_take(*state, 3 * MIB / 2);
     assert_ptr_not_equal(small, first);
     pool_release(small);
 }

@@ -191,8 +191,8 @@ static void a_buffer_that_could_shrink_is_not_used(void **state)
     assert_int_equal(ftruncate(memfd, 2 * SHARED_BUFFER_CAPACITY), 0);
     int peer;
     jpwl_subscriber_close(subscribe_sharing(memfd, &peer));
-    uint8_t is_free = 1;
-    assert_true(pread(memfd, &is_free, 1, 0) == 1 && !is_free);
+    uint32_t is_free = 1;
+    assert_true(pread(memfd, &is_free, sizeof(is_free), 0) > 0 && !is_free);
     close(peer);
     close(memfd);
 }

@@ -2,6 +2,7 @@
 #include <jpwl/client.h>
 #include <unistd.h>
 
+#include "client/inbox.h"
 #include "client/streams.h"
 #include "tests/client/mock.h"
 #include "tests/support/unit.h"

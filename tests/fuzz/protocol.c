@@ -4,11 +4,12 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "client/inbox.h"
 #include "client/streams.h"
 #include "tests/fuzz/fuzz.h"
 
 #define PAYLOAD_LIMIT 4096
-#define TAGS_TRIED 24
+#define TAGS_TRIED 26
 
 static void read_fields(const message *taken)
 {

@@ -17,6 +17,7 @@ static struct {
     int socket;
     int memfd;
     uint8_t *shared;
+    uint32_t *is_free;
     message received;
     jpwl_error fault;
 } rig;
@@ -77,6 +78,7 @@ static void connect_client(bool is_to_client)
     assert_int_equal(lseek(rig.memfd, 0, SEEK_END), FILE_SIZE);
     rig.shared = mmap(NULL, FILE_SIZE, PROT_READ | PROT_WRITE, MAP_SHARED, rig.memfd, 0);
     require(rig.shared != MAP_FAILED);
+    rig.is_free = (void *)rig.shared;
 }
 
 static int disconnect(void **state)
@@ -119,11 +121,11 @@ static void test_a_subscriber_gets_frames_there_only_while_it_is_free(void **sta
     (void)state;
     connect_client(true);
     assert_false(deliver(1));
-    rig.shared[0] = 1;
+    *rig.is_free = 1;
     assert_true(deliver(2));
     assert_false(deliver(3));
     assert_true(is_filled(rig.shared + PAYLOAD_AT, 2));
-    rig.shared[0] = 1;
+    *rig.is_free = 1;
     assert_true(deliver(4));
 }
 
@@ -131,11 +133,11 @@ static void test_a_publisher_cannot_change_a_frame_that_was_taken(void **state)
 {
     (void)state;
     connect_client(false);
-    assert_int_equal(rig.shared[0], 1);
-    rig.shared[0] = 0;
+    assert_int_equal(*rig.is_free, 1);
+    *rig.is_free = 0;
     memset(rig.shared + PAYLOAD_AT, 'a', FRAME_SIZE);
     say_shared_frame(FRAME_SIZE);
-    assert_int_equal(rig.shared[0], 1);
+    assert_int_equal(*rig.is_free, 1);
     memset(rig.shared + PAYLOAD_AT, 'b', FRAME_SIZE);
     assert_int_equal(rig.received.payload.size, FRAME_SIZE);
     assert_true(is_filled(rig.received.payload.data, 'a'));
@@ -147,10 +149,10 @@ static void test_a_frame_over_the_limit_is_left_and_the_buffer_freed(void **stat
     (void)state;
     connect_client(false);
     connection_expect_frames(rig.daemon, FRAME_SIZE - 1, NULL);
-    rig.shared[0] = 0;
+    *rig.is_free = 0;
     say_shared_frame(FRAME_SIZE);
     assert_true(rig.received.payload.size == 0 && rig.received.payload_size == FRAME_SIZE);
-    assert_int_equal(rig.shared[0], 1);
+    assert_int_equal(*rig.is_free, 1);
 }
 
 static void test_a_size_beyond_the_buffer_is_refused(void **state)
