@@ -27,7 +27,7 @@ typedef struct {
     span frame;
     link_profile profile;
     memory_pool *memory;
-    const kernel_set *level;
+    kernel_set level;
     void (*encode_by_isal)(int, int, int, uint8_t *, uint8_t **, uint8_t **);
     uint8_t *block; /* PEER_CODE's rows, for the kernels */
     uint8_t logs[RS_MAX_N][256];
@@ -90,9 +90,9 @@ static void run_kernel(bench *self)
     list_rows(self, rows);
     for (size_t left = self->frame.size / PEER_CODE.k, width; left > 0; left -= width) {
         width = MIN(left, PEER_WIDTH);
-        self->level->multiply(&(gf_product){(const uint8_t(*)[256])self->logs,
-                                            (const uint8_t *const *)rows, rows + PEER_CODE.k,
-                                            PEER_CODE.k, rs_parity(PEER_CODE), MAX(width, 64)});
+        self->level.multiply(&(gf_product){(const uint8_t(*)[256])self->logs,
+                                           (const uint8_t *const *)rows, rows + PEER_CODE.k,
+                                           PEER_CODE.k, rs_parity(PEER_CODE), MAX(width, 64)});
     }
 }
 
@@ -251,9 +251,10 @@ static void run_repair(bench *self)
 
 static void report_kernels(bench *self)
 {
-    for (unsigned level = 1; (self->level = kernels_level(level)); level++) {
+    for (unsigned level = 1; kernels_level(level); level++) {
+        self->level = *kernels_level(level);
         char what[64];
-        snprintf(what, sizeof(what), "Parity kernel `%s`, RS(240,192)", self->level->name);
+        snprintf(what, sizeof(what), "Parity kernel `%s`, RS(240,192)", self->level.name);
         report(self, what, run_kernel, "ISA-L `ec_encode_data`", run_isal);
     }
 }
