@@ -24,7 +24,6 @@ typedef struct {
     buffer_ref frame; /* the task takes a reference of its own */
     bool idle;        /* use only the CPU time that nothing else wants */
     size_t most_memory;
-    size_t shares; /* it may take one of so many equal shares of the memory that is left */
     /* Called on the loop. The task is gone afterwards. */
     void (*finished)(void *context, measure_result *result);
     void *context;
@@ -63,14 +62,17 @@ static void release_task(measure_task *self)
     }
 }
 
-/* The limit is read each time, because it can be changed while the daemon runs. */
-static size_t memory_budget(const task_options *options)
+/* The limit is read each time, because it can be changed while the daemon runs. This is for the
+ * loop's thread: libuv closes its files with a raw system call, which ThreadSanitizer does not see,
+ * so it reports a race when another thread gets the same descriptor. */
+static size_t memory_left(void)
 {
     size_t limit = cgroup_memory_limit(CGROUP_MEMBERSHIP, CGROUP_MOUNT);
-    limit = MIN(limit, uv_get_total_memory() ? uv_get_total_memory() : SIZE_MAX);
+    uint64_t installed = uv_get_total_memory();
+    limit = MIN(limit, installed ? installed : SIZE_MAX);
     size_t used = 0;
     uv_resident_set_memory(&used);
-    return MIN((limit - MIN(used, limit)) / options->shares, options->most_memory);
+    return limit - MIN(used, limit);
 }
 
 static void *run_task(void *context)
@@ -83,9 +85,8 @@ static void *run_task(void *context)
     }
     self->heap_mark = memory_mark();
     measure_result *result = &self->result;
-    result->error.status =
-        encoder_measure_within(self->options.frame.bytes, memory_budget(&self->options),
-                               &result->measured, &result->error);
+    result->error.status = encoder_measure_within(
+        self->options.frame.bytes, self->options.most_memory, &result->measured, &result->error);
     result->cpu_time = clock_read(CLOCK_THREAD_CPUTIME_ID);
     atomic_store(&self->done, true);
     eventfd_write(self->done_fd, 1);
@@ -222,9 +223,9 @@ static void start_next(measurer *self, thread_slot *vacant)
     vacant->time_limit = self->limits.time_limit;
     vacant->deadline = clock_now() + vacant->time_limit;
     /* The threads together may take half of what is left. */
-    task_options options = {vacant->request->frame, .most_memory = SIZE_MAX,
-                            .shares = 2 * self->limits.threads, .finished = on_finished,
-                            .context = vacant};
+    task_options options = {vacant->request->frame,
+                            .most_memory = memory_left() / (2 * self->limits.threads),
+                            .finished = on_finished, .context = vacant};
     measure_result failed = {0};
     if (measure_task_start(self->loop, &options, &vacant->task, &failed.error) != JPWL_OK) {
         answer(vacant, &failed);
@@ -337,7 +338,7 @@ void measurer_cancel(measurer *self, measure_request *request)
 #define CALIBRATION_LEAST_MEMORY ((size_t)64 << 20)
 #define CALIBRATION_MEMORY_PER_BYTE 2048
 #define CALIBRATION_MOST_MEMORY ((size_t)512 << 20)
-#define CALIBRATION_SHARES 3
+#define CALIBRATION_LEFT_DIVISOR 3 /* it takes at most a third of the memory that is left */
 
 static void on_calibrated(void *context, measure_result *result)
 {
@@ -373,12 +374,9 @@ void calibrator_offer(calibrator *self, calibration_user *user, buffer_ref frame
     }
     self->serving = user;
     size_t earned = CALIBRATION_LEAST_MEMORY + CALIBRATION_MEMORY_PER_BYTE * frame.bytes.size;
-    task_options options = {frame,
-                            .idle = true,
-                            .most_memory = MIN(earned, CALIBRATION_MOST_MEMORY),
-                            .shares = CALIBRATION_SHARES,
-                            .finished = on_calibrated,
-                            .context = self};
+    size_t allowed = MIN(memory_left() / CALIBRATION_LEFT_DIVISOR, CALIBRATION_MOST_MEMORY);
+    task_options options = {frame, .idle = true, .most_memory = MIN(earned, allowed),
+                            .finished = on_calibrated, .context = self};
     measure_result failed = {0};
     if (measure_task_start(self->loop, &options, &self->task, &failed.error) != JPWL_OK) {
         on_calibrated(self, &failed);
