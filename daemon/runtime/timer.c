@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/util.h"
 
 /* Marks a timer that has fired. It is never a real deadline, because timerfd_settime() takes 0
  * to mean "disarm". */
@@ -62,6 +63,9 @@ jpwl_status timer_open(uv_loop_t *loop, void (*expired)(void *context), void *co
 void timer_set(timer *self, nanoseconds deadline)
 {
     deadline = MAX(deadline, EXPIRED + 1);
+    if (deadline < NEVER - TIMER_SLACK && deadline > clock_now()) {
+        deadline = divide_up(deadline, TIMER_SLACK) * TIMER_SLACK;
+    }
     if (deadline != self->deadline) {
         struct itimerspec setting = {.it_value = clock_timespec(deadline == NEVER ? 0 : deadline)};
         timerfd_settime(self->fd, TFD_TIMER_ABSTIME, &setting, NULL);

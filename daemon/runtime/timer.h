@@ -1,9 +1,9 @@
 /* A one-shot timer on a timerfd with CLOCK_MONOTONIC. libuv's timers count milliseconds, which
  * is too coarse for pacing: one is about 60 kB at 500 Mbit/s.
  *
- * These timers also fire in the order of their deadlines when the process has been stalled. So a
- * transport that reads on one does so before a channel's later timer takes the datagrams for lost.
- * One of libuv's would fire last. */
+ * These timers also fire in the order of their deadlines when the process has been stalled, if
+ * those are TIMER_SLACK apart. So a transport that reads on one does so before a channel's later
+ * timer takes the datagrams for lost. One of libuv's would fire last. */
 #ifndef DAEMON_RUNTIME_TIMER_H
 #define DAEMON_RUNTIME_TIMER_H
 
@@ -11,6 +11,11 @@
 
 #include "base/error.h"
 #include "base/time.h"
+
+/* A deadline is rounded up to a multiple of this, so that the timers of many channels share one
+ * interrupt and one turn of the loop. With 50 channels that saved 30% of the CPU time, and twice
+ * the slack saved no more. Pacing makes up for the delay, which is less than BURST_TIME. */
+#define TIMER_SLACK (250 * MICROSECOND)
 
 typedef struct timer timer;
 

@@ -38,6 +38,11 @@ typedef struct {
 } settings;
 
 typedef struct {
+    nanoseconds carrier;
+    nanoseconds own;
+} cpu_times;
+
+typedef struct {
     settings chosen;
     const carrier *via;
     journey trip;
@@ -46,8 +51,9 @@ typedef struct {
     size_t bytes_sent;
     _Atomic nanoseconds give_up_at;
     nanoseconds started_at;
-    nanoseconds cpu_time;
-    nanoseconds own_cpu_time;
+    /* From when the first counted frame is sent until the margin after them is, or the run ends. */
+    cpu_times counted_from;
+    cpu_times counted_to;
 } run;
 
 static const carrier *const carriers[] = {&jpwld_carrier, &srt_carrier, &rist_carrier};
@@ -148,11 +154,21 @@ static void start_clock(run *self)
     }
 }
 
+static cpu_times read_cpu_times(const run *self)
+{
+    return (cpu_times){self->via->cpu_time(), clock_read(CLOCK_PROCESS_CPUTIME_ID)};
+}
+
 static void send_all(run *self)
 {
     for (size_t i = 0; i < self->trip.count && clock_now() < due_time(self, i) + MAX_LAG; i++) {
         struct timespec due = clock_timespec(due_time(self, i));
         clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &due, NULL);
+        if (i == self->chosen.margin) {
+            self->counted_from = read_cpu_times(self);
+        } else if (i == self->chosen.margin + self->counted_count) {
+            self->counted_to = read_cpu_times(self);
+        }
         self->trip.fates[i].sent_at = clock_now();
         self->via->send(&self->trip, i);
         self->bytes_sent += self->trip.fates[i].source->bytes.size;
@@ -164,8 +180,6 @@ static void send_all(run *self)
 static void travel(run *self)
 {
     self->via->open(&self->trip);
-    nanoseconds cpu_before = self->via->cpu_time();
-    nanoseconds own_before = clock_read(CLOCK_PROCESS_CPUTIME_ID);
     start_clock(self);
     pthread_t receiving;
     if (pthread_create(&receiving, NULL, receive_all, self) != 0) {
@@ -173,8 +187,9 @@ static void travel(run *self)
     }
     send_all(self);
     pthread_join(receiving, NULL);
-    self->cpu_time = self->via->cpu_time() - cpu_before;
-    self->own_cpu_time = clock_read(CLOCK_PROCESS_CPUTIME_ID) - own_before;
+    if (self->counted_to.own == 0) {
+        self->counted_to = read_cpu_times(self);
+    }
     self->via->close(&self->trip);
 }
 
@@ -269,9 +284,11 @@ static void print_figures(const run *self)
     qsort(latencies, whole, sizeof(*latencies), by_size);
     printf("frames=%zu whole=%zu bytes_sent=%zu bytes_whole=%zu", self->counted_count, whole,
            self->bytes_sent, bytes_whole);
-    printf(" cpu=%.6f own_cpu=%.6f latency=%.6f lag=%.6f pacing=%.6f", to_seconds(self->cpu_time),
-           to_seconds(self->own_cpu_time), whole ? latencies[divide_up(99 * whole, 100) - 1] : 0,
-           to_seconds(lag), to_seconds(pacing_time(&self->trip)));
+    printf(" cpu=%.6f own_cpu=%.6f latency=%.6f lag=%.6f pacing=%.6f",
+           to_seconds(self->counted_to.carrier - self->counted_from.carrier),
+           to_seconds(self->counted_to.own - self->counted_from.own),
+           whole ? latencies[divide_up(99 * whole, 100) - 1] : 0, to_seconds(lag),
+           to_seconds(pacing_time(&self->trip)));
     free(latencies);
 }
 

@@ -187,7 +187,8 @@ measure_memory() {
 }
 
 # measure_load START CARRY_ARGUMENT...: START starts the daemons. Sets load_cpu, the median CPU
-# milliseconds for a frame, and load_cost, which tells of that and of memory.
+# milliseconds for a frame, and load_cost, which tells of that and of memory. Give it a --margin:
+# starting up would weigh more on a light load, and flatter the ratio.
 measure_load() {
     local run figures=() peak whole=0 frames=0
     for ((run = 0; run < runs; run++)); do
@@ -207,13 +208,13 @@ describe_frame() {
         "$(jpwl inspect "$1" --json | jq '.packets | length') packets"
 }
 
-# compare_frames SMALL FPS LARGE FPS: as many of each, so that starting up has the same share in both.
+# compare_frames SMALL FPS LARGE FPS
 compare_frames() {
-    local base frames=$((3 * seconds + 2))
-    measure_load start_pair --fps "$2" --frames "$frames" "$1"
+    local base frames=$((2 * seconds + 4))
+    measure_load start_pair --fps "$2" --frames "$frames" --margin 4 "$1"
     base=$load_cpu
     table_row "A frame of $(describe_frame "$1")" "$load_cost"
-    measure_load start_pair --fps "$4" --frames "$frames" "$3"
+    measure_load start_pair --fps "$4" --frames "$frames" --margin 4 "$3"
     table_row "A frame of $(describe_frame "$3")" "$load_cost; $(ratio "$load_cpu" "$base")x the CPU"
 }
 
@@ -244,7 +245,7 @@ start_fifty() {
 }
 
 measure_channels() {
-    local frame base load=(--fps 100 --frames $((10 * seconds + 50)))
+    local frame base load=(--fps 100 --frames $((10 * seconds + 50)) --margin 100)
     frame=$(encode_photograph Wood layered)
     measure_load start_pair "${load[@]}" "$frame"
     base=$load_cpu

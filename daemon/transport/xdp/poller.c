@@ -111,7 +111,7 @@ static void read_ring(poller *self)
     if (next != self->state) {
         enter(self, next);
     }
-    timer_set(self->timer, next == TIMED ? clock_now() + ARRIVAL_RESOLUTION : NEVER);
+    timer_set(self->timer, next == TIMED ? clock_now() + ARRIVAL_RESOLUTION - TIMER_SLACK : NEVER);
 }
 
 jpwl_status poller_open(uv_loop_t *loop, int socket, ring_reader *read, void *context,
