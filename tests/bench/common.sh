@@ -65,12 +65,26 @@ choose_rows() {
     done
 }
 
+# cpu_ticks: prints the ticks that the cores have worked, and those for which they were ready to
+# but the host of a virtual machine ran something else (steal time).
+cpu_ticks() {
+    awk '$1 == "cpu" { print $2 + $3 + $4 + $7 + $8, $9 }' /proc/stat
+}
+
+# steal_since TICKS: as a percentage of the time that the cores asked for.
+steal_since() {
+    awk '{ stolen = $4 - $2; printf "%.0f%%\n", stolen ? 100 * stolen / (stolen + $3 - $1) : 0 }' \
+        <<<"$1 $(cpu_ticks)"
+}
+
+ticks_at_start=$(cpu_ticks)
+
 describe_machine() {
     local processor
     processor=$(lscpu | sed -n 's/^Model name: *//p' | head -n 1)
     echo "$processor, $(nproc) cores; Linux $(uname -r | cut -d - -f 1);" \
         "$(jpwld --version); libsrt $(pkg-config --modversion srt);" \
-        "librist $(pkg-config --modversion librist)."
+        "librist $(pkg-config --modversion librist); steal time $(steal_since "$ticks_at_start")."
 }
 
 # calculate FORMAT EXPRESSION [NAME=VALUE...]: by awk. With no FORMAT, it tests the expression.

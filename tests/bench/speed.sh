@@ -67,9 +67,12 @@ measure_cpu() {
 # holds CARRIER FPS FRAMES: every frame is whole, and none is half a second late. An end that is
 # swamped may give up, which is a failure to hold the rate like any other.
 holds() {
-    on_loopback "$1" "$(setting_for "$1")" --fps "$2" --frames "$3" "$cinema" &&
-        note "  $1 at $2 frames a second: $(from_result '%d of %d whole, lag %.2f s' 'whole, frames, lag')" &&
-        from_result '' 'whole == frames && lag < 0.5'
+    local before outcome
+    before=$(cpu_ticks)
+    on_loopback "$1" "$(setting_for "$1")" --fps "$2" --frames "$3" "$cinema" || return
+    outcome=$(from_result '%d of %d whole, lag %.2f s' 'whole, frames, lag')
+    note "  $1 at $2 frames a second: $outcome, steal time $(steal_since "$before")"
+    from_result '' 'whole == frames && lag < 0.5'
 }
 
 # find_highest_fps CARRIER: into highest_fps. Buffers flatter a short run, so those only find a rate
