@@ -14,6 +14,7 @@ libdaemon_la_SOURCES = \
 	daemon/channel/measure.c daemon/channel/measure.h \
 	daemon/channel/metrics.c daemon/channel/metrics.h \
 	daemon/channel/sending.c daemon/channel/sending.h \
+	daemon/channel/sending_figures.c daemon/channel/sending_figures.h \
 	daemon/channel/serving.c daemon/channel/serving.h \
 	daemon/channel/source.c daemon/channel/source.h \
 	daemon/channel_table.c daemon/channel_table.h \

@@ -371,39 +371,6 @@ static jpwl_status start(channel *base, jpwl_error *error)
     return self->sender && self->slots ? JPWL_OK : error_memory(error);
 }
 
-void sending_report(const channel *base, const sending_figures *figures, metrics *out)
-{
-    const sender_counters *counted = &figures->counters;
-    metrics_level(out, NULL, "publishers", base->clients);
-    metrics_count(out, "frames", "sent", counted->frames);
-    metrics_level(out, "frames", "queued", figures->frames_queued);
-    metrics_count(out, "frames", "refused", figures->frames_refused);
-    metrics_count(out, "frames", "dropped", figures->frames_dropped);
-    metrics_count(out, "frames", "thinned", counted->frames_truncated);
-    metrics_count(out, "frames", "skipped", counted->frames_skipped);
-    metrics_count(out, "frames", "over_budget", counted->frames_over_budget);
-    metrics_count(out, "frames", "measured", figures->frames_measured);
-    metrics_count(out, "datagrams", "sent", counted->datagrams);
-    metrics_count(out, "datagrams", "resent", counted->datagrams_resent);
-    metrics_count(out, "reports", "received", counted->reports);
-    metrics_count(out, "reports", "rejected", counted->reports_rejected);
-    const side_sender_counters *side = &figures->side;
-    metrics_count(out, "side_packets", "sent", side->packets);
-    metrics_count(out, "side_packets", "dropped", side->packets_dropped);
-    metrics_count(out, "side_bytes", "sent", side->wire_bytes);
-    metrics_overhead(out, counted->frame_bytes, counted->wire_bytes);
-    link_estimate link = figures->link;
-    metrics_ratio(out, "loss", link.loss, link.is_valid);
-    metrics_real(out, NULL, "burst", link.is_valid ? link.burst : NAN);
-    metrics_real(out, NULL, "round_trip_seconds",
-                 link.is_valid ? (double)link.rtt / (double)SECOND : NAN);
-    metrics_real(out, NULL, "path_mtu_bytes", link.mtu ? (double)link.mtu : NAN);
-    metrics_real(out, NULL, "queue_delay_seconds",
-                 link.is_valid || link.queue_delay ? to_seconds(link.queue_delay) : NAN);
-    metrics_real(out, NULL, "available_bytes_per_second",
-                 link.available_rate > 0 ? link.available_rate / 8 : NAN);
-}
-
 sending_figures sending_count(const channel *base)
 {
     const sending *self = (const sending *)base;
@@ -429,7 +396,7 @@ sending_figures sending_count(const channel *base)
 static void count(const channel *base, metrics *out)
 {
     sending_figures figures = sending_count(base);
-    sending_report(base, &figures, out);
+    sending_figures_report(&figures, base->clients, out);
 }
 
 /* With feedback the queue is not watched. The path then notices that nothing comes back, unless the

@@ -8,23 +8,12 @@
 #ifndef DAEMON_CHANNEL_SENDING_H
 #define DAEMON_CHANNEL_SENDING_H
 
+#include "daemon/channel/sending_figures.h"
 #include "daemon/channel/source.h"
 
 extern const channel_kind sending_kind;
 
-/* The rest is for a serving channel, which is made of sending ones. */
-
-typedef struct {
-    sender_counters counters; /* without what did not leave this host */
-    side_sender_counters side;
-    uint64_t frames_queued;
-    uint64_t frames_refused;
-    uint64_t frames_dropped;
-    uint64_t frames_measured;
-    link_estimate link;
-} sending_figures;
-
+/* For a serving channel, which is made of sending ones. */
 sending_figures sending_count(const channel *base);
-void sending_report(const channel *base, const sending_figures *figures, metrics *out);
 
 #endif

@@ -40,32 +40,13 @@ static void log_caller(const serving *self, const served_caller *subject, const 
              news);
 }
 
-static void add_counters(sending_figures *total, const channel *sending)
-{
-    sending_figures figures = sending_count(sending);
-    const sender_counters *more = &figures.counters;
-    sender_counters *sum = &total->counters;
-    total->frames_measured += figures.frames_measured;
-    total->side.packets += figures.side.packets;
-    total->side.packets_dropped += figures.side.packets_dropped;
-    total->side.wire_bytes += figures.side.wire_bytes;
-    sum->frames_truncated += more->frames_truncated;
-    sum->frames_over_budget += more->frames_over_budget;
-    sum->frame_bytes += more->frame_bytes;
-    sum->wire_bytes += more->wire_bytes;
-    sum->datagrams += more->datagrams;
-    sum->datagrams_resent += more->datagrams_resent;
-    sum->reports += more->reports;
-    sum->reports_rejected += more->reports_rejected;
-}
-
 static sending_figures sum_counters(const serving *self, size_t *connected)
 {
     sending_figures sum = self->departed;
     *connected = 0;
     for (size_t slot = 0; slot < MAX_CALLERS; slot++) {
         if (self->callers[slot].sending) {
-            add_counters(&sum, self->callers[slot].sending);
+            sending_figures_add(&sum, sending_count(self->callers[slot].sending));
             ++*connected;
         }
     }
@@ -77,7 +58,7 @@ static void stop_serving(serving *self, size_t slot)
     served_caller *leaving = &self->callers[slot];
     if (leaving->sending) {
         log_caller(self, leaving, "has left");
-        add_counters(&self->departed, leaving->sending);
+        sending_figures_add(&self->departed, sending_count(leaving->sending));
         fan_out_remove(self->frames, slot);
         channel_close(leaving->sending);
         leaving->sending = NULL;
@@ -244,7 +225,7 @@ static void count(const channel *base, metrics *out)
     figures.link = fan_out_best_link(self->frames);
     figures.counters.frames = frames.sent;
     figures.counters.frames_skipped = frames.skipped;
-    sending_report(base, &figures, out);
+    sending_figures_report(&figures, base->clients, out);
     metrics_level(out, "callers", "connected", connected);
     metrics_count(out, "callers", "accepted", self->callers_accepted);
     metrics_count(out, "calls", "turned_away", self->calls_turned_away);
