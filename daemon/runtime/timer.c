@@ -63,6 +63,7 @@ jpwl_status timer_open(uv_loop_t *loop, void (*expired)(void *context), void *co
 void timer_set(timer *self, nanoseconds deadline)
 {
     deadline = MAX(deadline, EXPIRED + 1);
+    /* One that has passed is not rounded, or a sender that is behind would wait between turns. */
     if (deadline < NEVER - TIMER_SLACK && deadline > clock_now()) {
         deadline = divide_up(deadline, TIMER_SLACK) * TIMER_SLACK;
     }

@@ -2,8 +2,8 @@
  * is too coarse for pacing: one is about 60 kB at 500 Mbit/s.
  *
  * These timers also fire in the order of their deadlines when the process has been stalled, if
- * those are TIMER_SLACK apart. So a transport that reads on one does so before a channel's later
- * timer takes the datagrams for lost. One of libuv's would fire last. */
+ * those are at least TIMER_SLACK apart. So a transport that reads on one does so before a channel's
+ * later timer takes the datagrams for lost. One of libuv's would fire last. */
 #ifndef DAEMON_RUNTIME_TIMER_H
 #define DAEMON_RUNTIME_TIMER_H
 

@@ -191,7 +191,7 @@ measure_memory() {
 
 # measure_load START CARRY_ARGUMENT...: START starts the daemons. Sets load_cpu, the median CPU
 # milliseconds for a frame, and load_cost, which tells of that and of memory. Give it a --margin:
-# starting up would weigh more on a light load, and flatter the ratio.
+# starting up would weigh more on a light load, and make the ratio too low.
 measure_load() {
     local run figures=() peak whole=0 frames=0
     for ((run = 0; run < runs; run++)); do
@@ -213,11 +213,11 @@ describe_frame() {
 
 # compare_frames SMALL FPS LARGE FPS
 compare_frames() {
-    local base frames=$((2 * seconds + 4))
-    measure_load start_pair --fps "$2" --frames "$frames" --margin 4 "$1"
+    local base load=(--frames $((2 * seconds + 4)) --margin 4)
+    measure_load start_pair --fps "$2" "${load[@]}" "$1"
     base=$load_cpu
     table_row "A frame of $(describe_frame "$1")" "$load_cost"
-    measure_load start_pair --fps "$4" --frames "$frames" --margin 4 "$3"
+    measure_load start_pair --fps "$4" "${load[@]}" "$3"
     table_row "A frame of $(describe_frame "$3")" "$load_cost; $(ratio "$load_cpu" "$base")x the CPU"
 }
 

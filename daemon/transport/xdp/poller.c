@@ -111,6 +111,7 @@ static void read_ring(poller *self)
     if (next != self->state) {
         enter(self, next);
     }
+    /* The timer may add its slack, and the next read must still come within the period. */
     timer_set(self->timer, next == TIMED ? clock_now() + ARRIVAL_RESOLUTION - TIMER_SLACK : NEVER);
 }
 
